@@ -1,0 +1,82 @@
+"""One experiment: split a data set, train, score the test part and export a SavedModel."""
+
+import dataclasses
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from hashgnn_tf import limits
+from hashgnn_tf.cli.command import Command
+from hashgnn_tf.cli.source import RARE_READING, RARE_TRAINING, READING, DataDir
+from hashgnn_tf.data.datasets import load_split
+from hashgnn_tf.data.reading.options import ReadOptions
+from hashgnn_tf.data.reading.values import parse_times
+from hashgnn_tf.errors import InputError
+from hashgnn_tf.progress import logger
+from hashgnn_tf.search.ranker import CANDIDATES
+from hashgnn_tf.settings import setting
+from hashgnn_tf.training.api import run_experiment
+from hashgnn_tf.training.config import TrainConfig
+from hashgnn_tf.training.methods import METHODS, method_recipe
+
+
+@dataclasses.dataclass(frozen=True)
+class RunFlags:
+    dataset: str | None = setting(
+        None, "gowalla, movielens, pinterest, taobao, demo, a file or a folder."
+    )
+    split: str = setting("paper", "paper (70/30 per user), standard (the given parts) or time.")
+    test_from: str | None = setting(None, "With --split=time: the date or Unix time to test from.")
+    candidates: int = setting(CANDIDATES, "How many codes hierarchical search re-ranks.")
+    out: str | None = setting(None, "The run's folder; by default, one under runs/DATASET.")
+    overwrite: bool = setting(False, "Replace a run that is there.")
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class PaperConfig(TrainConfig):
+    method: str = setting("hashgnn", f"{', '.join(METHODS)}; or several, as a,b.")
+    bits: int = setting(32, "The length of a code: a multiple of 8.")
+
+
+def run(flags: RunFlags, config: PaperConfig, place: DataDir, options: ReadOptions) -> None:
+    if not flags.dataset:
+        raise InputError("Name the data with --dataset, such as --dataset=demo.")
+    limits.check_integer("candidates", flags.candidates, 1, limits.MAX_K)
+    configs = [dataclasses.replace(config, method=name) for name in config.method.split(",")]
+    for one in configs:  # A mistake in the last must not wait for the first to train.
+        method_recipe(one)
+    start = _moment(flags.test_from)
+    split = load_split(flags.dataset, flags.split, config.seed, place.data_dir, options, start)
+    name = Path(flags.dataset).resolve().name
+    labels = {"dataset": name, "split": flags.split, "generated": flags.dataset == "demo"}
+    for one in configs:
+        out = Path(flags.out or f"runs/{name}")
+        if not flags.out or len(configs) > 1:
+            out /= f"{one.method}-{one.bits}-{flags.split}-seed{one.seed}"
+        metrics = run_experiment(
+            split, one, out, labels=labels, candidates=flags.candidates, overwrite=flags.overwrite
+        )
+        print(json.dumps(metrics, indent=2), flush=True)
+        logger.info("Saved in %s. For the curves: tensorboard --logdir=%s", out, out.parent)
+
+
+def _moment(text: str | None) -> float | None:
+    if text is None:
+        return None
+    if np.isnan(moment := parse_times(pd.Series([text]))[0]):
+        raise InputError(f"--test_from must be a date such as 2017-12-03, or Unix time: {text!r}")
+    return float(moment)
+
+
+if __name__ == "__main__":
+    Command(
+        name="python experiments/run.py",
+        summary=__doc__,
+        example="python experiments/run.py --dataset=gowalla --method=hashgnn,hash_ste",
+        groups=(RunFlags, PaperConfig, *READING),
+        rare=RARE_READING | RARE_TRAINING,
+        run=run,
+    ).main(sys.argv[1:])

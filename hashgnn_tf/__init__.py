@@ -1,0 +1,57 @@
+"""HashGNN: binary codes and float embeddings for recommendation, learned by a graph network.
+
+Names load on first use, so a query never waits for TensorFlow or pandas.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from hashgnn_tf.data.datasets import load_dataset as load_dataset
+    from hashgnn_tf.data.interactions import Interactions as Interactions
+    from hashgnn_tf.data.reading.read import read_interactions as read_interactions
+    from hashgnn_tf.errors import HashGNNError as HashGNNError
+    from hashgnn_tf.errors import InputError as InputError
+    from hashgnn_tf.errors import ModelFileError as ModelFileError
+    from hashgnn_tf.errors import TrainingError as TrainingError
+    from hashgnn_tf.errors import UnknownIdWarning as UnknownIdWarning
+    from hashgnn_tf.evaluation.evaluate import evaluate as evaluate
+    from hashgnn_tf.progress import show_progress as show_progress
+    from hashgnn_tf.search.index import HammingIndex as HammingIndex
+    from hashgnn_tf.search.recommender import Recommender as Recommender
+    from hashgnn_tf.search.results import Recommendations as Recommendations
+    from hashgnn_tf.serving.codes import export_codes as export_codes
+    from hashgnn_tf.serving.saved_model import export_saved_model as export_saved_model
+    from hashgnn_tf.training.api import train as train
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "HammingIndex": "search.index",
+    "HashGNNError": "errors",
+    "InputError": "errors",
+    "Interactions": "data.interactions",
+    "ModelFileError": "errors",
+    "Recommendations": "search.results",
+    "Recommender": "search.recommender",
+    "TrainingError": "errors",
+    "UnknownIdWarning": "errors",
+    "evaluate": "evaluation.evaluate",
+    "export_codes": "serving.codes",
+    "export_saved_model": "serving.saved_model",
+    "load_dataset": "data.datasets",
+    "read_interactions": "data.reading.read",
+    "show_progress": "progress",
+    "train": "training.api",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*globals(), *_HOMES]

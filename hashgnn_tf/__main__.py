@@ -1,0 +1,3 @@
+from hashgnn_tf.cli.main import main
+
+main()

@@ -1,0 +1,58 @@
+"""Writes that either happen whole or not at all, whenever the process dies."""
+
+import contextlib
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+
+StrPath = str | os.PathLike[str]
+PARTIAL_SUFFIX = ".partial"
+
+
+def sync(path: Path) -> None:
+    """Flushes a file, or a folder and all in it, to the disk."""
+    if path.is_dir():
+        for child in path.iterdir():
+            sync(child)
+        if os.name == "nt":  # Windows cannot open a folder.
+            return
+    descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def remove(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def replacing(target: StrPath) -> Iterator[Path]:
+    """Yields a path to write a file or folder to, which becomes `target` on success."""
+    final = Path(target).resolve()
+    final.parent.mkdir(parents=True, exist_ok=True)
+    draft = final.with_name(f".{final.name}.{uuid.uuid4().hex[:8]}{PARTIAL_SUFFIX}")
+    try:
+        yield draft
+        sync(draft)
+        if draft.is_dir() and final.is_dir():
+            # No system call swaps folders portably: the old one stays whole until the new is in.
+            old = draft.with_suffix(".old")
+            final.rename(old)
+            draft.rename(final)
+            remove(old)
+        else:
+            draft.replace(final)
+    finally:
+        remove(draft)
+
+
+def write_text(target: StrPath, text: str) -> None:
+    with replacing(target) as draft:
+        draft.write_text(text, encoding="utf-8")

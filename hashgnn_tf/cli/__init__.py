@@ -1,0 +1,1 @@
+"""The commands: absl flags to one typed config to one library call."""

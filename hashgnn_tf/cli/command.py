@@ -1,0 +1,121 @@
+"""`Command`: parses one command's own flags, prints its help, and reports mistakes plainly."""
+
+import dataclasses
+import os
+import re
+import sys
+import textwrap
+import typing
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn
+
+from absl import flags
+
+from hashgnn_tf.errors import HashGNNError, InputError
+from hashgnn_tf.progress import logger, show_progress
+
+_DEFINERS: dict[type, Callable[..., Any]] = {
+    str: flags.DEFINE_string,
+    int: flags.DEFINE_integer,
+    float: flags.DEFINE_float,
+    bool: flags.DEFINE_boolean,
+}
+_HELP_COLUMN, _HELP_WIDTH = 24, 100
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Command:
+    """A command whose flags are the fields of some dataclasses.
+
+    Attributes:
+        name: How it is typed.
+        arguments: The names of its positional arguments.
+        summary: What it does.
+        example: A whole command line.
+        groups: Dataclasses of `settings.setting` fields.
+        rare: Flags that only `--helpfull` lists.
+        run: Takes the positional arguments, then an instance of each group.
+    """
+
+    name: str
+    arguments: tuple[str, ...] = ()
+    summary: str
+    example: str
+    groups: tuple[type, ...]
+    rare: frozenset[str] = frozenset()
+    run: Callable[..., None]
+
+    def main(self, argv: Sequence[str]) -> NoReturn:
+        """Runs and exits: 0 on success, 1 after a message, 130 when interrupted."""
+        show_progress()
+        warnings.showwarning = lambda message, *_, **__: logger.warning("Warning: %s", message)
+        try:
+            if {"-h", "--help", "--helpfull"} & set(argv):
+                print(self.help(full="--helpfull" in argv))
+            else:
+                self.run(*self._parse(argv))
+            sys.stdout.flush()
+        except BrokenPipeError:  # As in `| head`. Python's last flush must not fail again.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except (HashGNNError, OSError, flags.Error) as error:
+            sys.exit(f"Error: {error}")
+        except MemoryError:
+            sys.exit("Error: out of memory. Use fewer bits, a smaller k or less data.")
+        except KeyboardInterrupt:
+            logger.warning("\nInterrupted.")
+            sys.exit(130)
+        sys.exit(0)
+
+    def help(self, full: bool = False) -> str:
+        usage = " ".join([self.name, *self.arguments, "[flags]"])
+        lines = [f"Usage: {usage}", "", textwrap.fill(self.summary, _HELP_WIDTH), ""]
+        lines += ["Example:", f"  {self.example}", "", "Flags:"]
+        for field, kind in self._fields():
+            if field.name in self.rare and not full:
+                continue
+            if kind is bool:
+                label, default = f"--{'[no]' * (field.default is None)}{field.name}", ""
+            else:
+                label = f"--{field.name}"
+                default = "" if field.default is None else f" Default: {field.default}."
+            lines += textwrap.wrap(
+                field.metadata["help"] + default,
+                _HELP_WIDTH,
+                initial_indent=f"  {label}".ljust(_HELP_COLUMN),
+                subsequent_indent=" " * _HELP_COLUMN,
+            )
+        if self.rare and not full:
+            lines += ["", f"--helpfull lists {len(self.rare)} more."]
+        return "\n".join(lines)
+
+    def _fields(self) -> list[tuple[dataclasses.Field[Any], type]]:
+        return [
+            (field, (typing.get_args(field.type) or (field.type,))[0])
+            for group in self.groups
+            for field in dataclasses.fields(group)
+        ]
+
+    def _parse(self, argv: Sequence[str]) -> list[Any]:
+        values = flags.FlagValues()
+        for field, kind in self._fields():
+            _DEFINERS[kind](field.name, field.default, field.metadata["help"], flag_values=values)
+        # --user-column means --user_column.
+        spelt = [re.sub(r"(?<=^--)[\w-]+", lambda m: m[0].replace("-", "_"), one) for one in argv]
+        try:
+            _, *positional = values([self.name, *spelt])
+        except flags.UnrecognizedFlagError as error:
+            raise InputError(f"{self.name} has no flag --{error.flagname}. See --help.") from error
+        if len(positional) != len(self.arguments):
+            raise InputError(
+                f"{self.name} takes {' and '.join(self.arguments) or 'only flags'}. Received: "
+                f"{' '.join(positional) or 'nothing'}. For example: {self.example}"
+            )
+        return positional + [
+            group(**{field.name: values[field.name].value for field in dataclasses.fields(group)})
+            for group in self.groups
+        ]
+
+
+def flags_except(group: type, *common: str) -> frozenset[str]:
+    return frozenset(field.name for field in dataclasses.fields(group)) - set(common)

@@ -1,0 +1,41 @@
+"""The `export` command."""
+
+import dataclasses
+
+from hashgnn_tf.cli.command import Command
+from hashgnn_tf.errors import InputError
+from hashgnn_tf.search.ranker import CANDIDATES
+from hashgnn_tf.search.recommender import Recommender
+from hashgnn_tf.serving.codes import export_codes
+from hashgnn_tf.serving.saved_model import export_saved_model
+from hashgnn_tf.settings import check_choice, setting
+
+
+@dataclasses.dataclass(frozen=True)
+class ExportFlags:
+    to: str | None = setting(None, "The folder to write.")
+    format: str = setting("saved_model", "saved_model, or faiss for the codes and ids.")
+    candidates: int = setting(CANDIDATES, "How many codes the SavedModel re-ranks.")
+    overwrite: bool = setting(False, "Replace an earlier export.")
+
+
+def export(folder: str, flags: ExportFlags) -> None:
+    check_choice("--format", flags.format, ("saved_model", "faiss"))
+    if not flags.to:
+        raise InputError("Name the folder to write with --to=PATH.")
+    model = Recommender.load(folder)
+    if flags.format == "faiss":
+        export_codes(model, flags.to, overwrite=flags.overwrite)
+    else:
+        export_saved_model(model, flags.to, candidates=flags.candidates, overwrite=flags.overwrite)
+    print(flags.to)
+
+
+EXPORT = Command(
+    name="hashgnn export",
+    arguments=("DIR",),
+    summary="Writes a SavedModel for TensorFlow Serving, or the codes for FAISS.",
+    example="hashgnn export runs/shop --to=serving/shop/1",
+    groups=(ExportFlags,),
+    run=export,
+)

@@ -1,0 +1,92 @@
+"""The commands that make or change a model: `train` and `update`."""
+
+import dataclasses
+import json
+from pathlib import Path
+
+from hashgnn_tf.cli.command import Command
+from hashgnn_tf.cli.source import RARE_READING, RARE_TRAINING, READING, DataDir
+from hashgnn_tf.data.datasets import load_dataset
+from hashgnn_tf.data.reading.options import ReadOptions
+from hashgnn_tf.errors import InputError
+from hashgnn_tf.progress import logger
+from hashgnn_tf.search.recommender import Recommender
+from hashgnn_tf.settings import setting
+from hashgnn_tf.training import api
+from hashgnn_tf.training.config import TrainConfig
+from hashgnn_tf.training.run_folder import SAVED_MODEL
+
+
+@dataclasses.dataclass(frozen=True)
+class TrainFlags:
+    out: str | None = setting(None, "The folder for the model. An interrupted run resumes there.")
+    overwrite: bool = setting(False, "Replace a run that is there.")
+    split: str = setting("random", "Validate on a random tenth, or on the latest by time.")
+
+
+@dataclasses.dataclass(frozen=True)
+class UpdateFlags:
+    out: str | None = setting(None, "The folder for the updated model.")
+    overwrite: bool = setting(
+        False, "Replace a model that is there; without --out, the one in DIR."
+    )
+
+
+def train(
+    source: str, flags: TrainFlags, config: TrainConfig, place: DataDir, options: ReadOptions
+) -> None:
+    if not flags.out:
+        raise InputError("Name a folder for the model with --out=DIR.")
+    data = load_dataset(source, place.data_dir, options)
+    recommender = api.train(data, **vars(flags), **vars(config))
+    _report(recommender, flags.out)
+
+
+def update(
+    folder: str, source: str, flags: UpdateFlags, place: DataDir, options: ReadOptions
+) -> None:
+    if not flags.out and not flags.overwrite:
+        raise InputError("Name a new folder with --out, or update in place with --overwrite.")
+    out, before = flags.out or folder, Recommender.load(folder)
+    after = before.update(load_dataset(source, place.data_dir, options))
+    after.save(out, overwrite=flags.overwrite)
+    logger.info(
+        "Folded in %d new users, %d new items and %d new interactions.",
+        len(after.tables.user_ids) - len(before.tables.user_ids),
+        len(after.tables.item_ids) - len(before.tables.item_ids),
+        len(after.tables.seen.values) - len(before.tables.seen.values),
+    )
+    if (exported := Path(out, SAVED_MODEL)).exists():
+        logger.warning("%s is from before this update. Export it again.", exported)
+    _report(after, out)
+
+
+def _report(recommender: Recommender, out: str) -> None:
+    tables = recommender.tables
+    counts = {
+        "users": len(tables.user_ids),
+        "items": len(tables.item_ids),
+        "interactions": len(tables.seen.values),
+    }
+    print(json.dumps({"out": out, "bits": tables.bits, **counts}))
+
+
+TRAIN = Command(
+    name="hashgnn train",
+    arguments=("DATA",),
+    summary="Learns a model from all of DATA: a file, a folder with train.txt and test.txt, or "
+    "one of the names gowalla, movielens, pinterest, taobao and demo.",
+    example="hashgnn train clicks.csv --out=runs/shop",
+    groups=(TrainFlags, TrainConfig, *READING),
+    rare=RARE_READING | RARE_TRAINING,
+    run=train,
+)
+UPDATE = Command(
+    name="hashgnn update",
+    arguments=("DIR", "DATA"),
+    summary="Folds new interactions, users and items into a model, without retraining.",
+    example="hashgnn update runs/shop today.csv --out=runs/shop2",
+    groups=(UpdateFlags, *READING),
+    rare=RARE_READING,
+    run=update,
+)

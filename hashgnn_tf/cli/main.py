@@ -1,0 +1,38 @@
+"""`hashgnn`: picks a command, and imports only that one."""
+
+import importlib
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from hashgnn_tf import __version__
+
+_COMMANDS = {
+    "inspect": ("report", "show how a log is read"),
+    "train": ("learn", "learn a model from a log"),
+    "recommend": ("query", "items for users, or for a history"),
+    "similar": ("query", "items like given items"),
+    "update": ("learn", "fold new interactions into a model"),
+    "evaluate": ("report", "score a model on held-out interactions"),
+    "export": ("export", "write a SavedModel, or codes for FAISS"),
+}
+_USAGE = "\n".join(
+    [
+        "Usage: hashgnn COMMAND [arguments]\n",
+        *(f"  {name:<12}{summary}" for name, (_, summary) in _COMMANDS.items()),
+        "\nExample:\n  hashgnn train demo --out=runs/first",
+        "  hashgnn recommend runs/first --users=u1",
+        "\n`hashgnn COMMAND --help` lists a command's flags.",
+    ]
+)
+
+
+def main(argv: Sequence[str] | None = None) -> NoReturn:
+    name, *rest = (sys.argv[1:] if argv is None else argv) or ["--help"]
+    if name in ("-h", "--help", "help", "--version"):
+        print(__version__ if name == "--version" else _USAGE)
+        sys.exit(0)
+    if name not in _COMMANDS:
+        sys.exit(f"Error: {name!r} is not a command. The commands are {', '.join(_COMMANDS)}.")
+    module = importlib.import_module(f"hashgnn_tf.cli.{_COMMANDS[name][0]}")
+    sys.exit(getattr(module, name.upper()).main(rest))

@@ -1,0 +1,83 @@
+"""The commands that describe data and models: `inspect` and `evaluate`."""
+
+import dataclasses
+import json
+
+import numpy as np
+
+from hashgnn_tf.cli.command import Command
+from hashgnn_tf.cli.output import Output
+from hashgnn_tf.cli.source import RARE_READING, READING, DataDir
+from hashgnn_tf.data.datasets import load_dataset
+from hashgnn_tf.data.reading.options import ReadOptions
+from hashgnn_tf.errors import InputError
+from hashgnn_tf.settings import setting
+
+_PAIRS_AT_A_TIME = 2**17
+
+
+@dataclasses.dataclass(frozen=True)
+class InspectFlags:
+    edges: bool = setting(False, "Print the pairs as CSV: user,item.")
+
+
+@dataclasses.dataclass(frozen=True)
+class EvaluateFlags:
+    test: str | None = setting(None, "Interactions that the model has not seen.")
+    candidates: int | None = setting(None, "How many codes hierarchical search re-ranks.")
+
+
+def inspect(
+    source: str, flags: InspectFlags, output: Output, place: DataDir, options: ReadOptions
+) -> None:
+    if output.output is not None and not flags.edges:
+        raise InputError("--output writes the pairs, so it needs --edges.")
+    data = load_dataset(source, place.data_dir, options)
+    if flags.edges:
+        starts = range(0, len(data), _PAIRS_AT_A_TIME)
+        parts = (slice(start, start + _PAIRS_AT_A_TIME) for start in starts)
+        output.write(
+            {"user": data.user_ids[data.users[part]], "item": data.item_ids[data.items[part]]}
+            for part in parts
+        )
+        return
+    print(data.describe())
+    print(f"density: {len(data) / data.user_count / data.item_count:.4%}")
+    for name, degrees in (("user", data.user_degrees()), ("item", data.item_degrees())):
+        spread = f"least {degrees.min()}, median {np.median(degrees):g}, most {degrees.max()}"
+        print(f"interactions per {name}: {spread}")
+    if data.times is not None:
+        first, last = np.array([data.times.min(), data.times.max()]).astype("datetime64[s]")
+        print(f"times (UTC): {first} to {last}")
+
+
+def evaluate(folder: str, flags: EvaluateFlags, place: DataDir, options: ReadOptions) -> None:
+    # Here, so that `inspect` does not wait for Numba.
+    from hashgnn_tf.evaluation.evaluate import evaluate as score
+    from hashgnn_tf.search.ranker import CANDIDATES
+    from hashgnn_tf.search.recommender import Recommender
+
+    if not flags.test:
+        raise InputError("Name the test interactions with --test=DATA.")
+    recommender, test = Recommender.load(folder), load_dataset(flags.test, place.data_dir, options)
+    candidates = CANDIDATES if flags.candidates is None else flags.candidates
+    print(json.dumps(score(recommender, test, candidates=candidates), indent=2))
+
+
+INSPECT = Command(
+    name="hashgnn inspect",
+    arguments=("DATA",),
+    summary="Shows how DATA is read: the columns chosen, the rows dropped, and what is left.",
+    example="hashgnn inspect ratings.csv --min_rating=4",
+    groups=(InspectFlags, Output, *READING),
+    run=inspect,
+)
+EVALUATE = Command(
+    name="hashgnn evaluate",
+    arguments=("DIR",),
+    summary="Prints recall, hit rate and NDCG at 20, 50 and 100 for each search, as JSON.",
+    example="hashgnn evaluate runs/shop --test=next_week.csv",
+    groups=(EvaluateFlags, *READING),
+    rare=RARE_READING,
+    run=evaluate,
+)

@@ -1,0 +1,1 @@
+"""Files to `Interactions`: readers, id maps, splits, named data sets. Never imports TensorFlow."""

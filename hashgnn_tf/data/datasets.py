@@ -1,0 +1,159 @@
+"""Named data sets, and what a `DATA` argument may be: a name, a file or a folder."""
+
+import dataclasses
+import os
+from pathlib import Path
+
+from hashgnn_tf.atomic import StrPath
+from hashgnn_tf.data import splits
+from hashgnn_tf.data.download import RemoteFile, download
+from hashgnn_tf.data.generate import planted_interactions
+from hashgnn_tf.data.interactions import Interactions
+from hashgnn_tf.data.reading.options import ReadOptions
+from hashgnn_tf.data.reading.read import apply_filters, folder_files, read_source
+from hashgnn_tf.errors import InputError
+from hashgnn_tf.progress import logger
+
+SPLITS = ("paper", "standard", "time")
+
+
+@dataclasses.dataclass(frozen=True)
+class NamedDataset:
+    """Where a data set comes from.
+
+    Attributes:
+        files: What to download.
+        brought: Files that serve instead when the user has put them in the folder.
+        advice: How to get a data set that cannot be downloaded.
+    """
+
+    files: tuple[RemoteFile, ...] = ()
+    brought: tuple[str, ...] = ()
+    advice: str = ""
+
+
+_GITHUB = "https://raw.githubusercontent.com"
+_GOWALLA = f"{_GITHUB}/kuandeng/LightGCN/b067ec05f16a24e0e1efe63cd82385f0c469af20/Data/gowalla"
+_PINTEREST = (
+    f"{_GITHUB}/hexiangnan/neural_collaborative_filtering/"
+    "4aab159e81c44b062c091bdaed0ab54ac632371f/Data/pinterest-20"
+)
+DATASETS = {
+    "gowalla": NamedDataset(
+        (
+            RemoteFile(
+                f"{_GOWALLA}/train.txt",
+                "sha256:7244696fdeb23911319cf7b689f2e15a3c4c92549c873a5677b44e3f13cc3e62",
+            ),
+            RemoteFile(
+                f"{_GOWALLA}/test.txt",
+                "sha256:099a2a73924e4b754dc6efd730d764f492321b53c38eb93298850c83acf57be3",
+            ),
+        )
+    ),
+    "movielens": NamedDataset(
+        (
+            RemoteFile(
+                "https://files.grouplens.org/datasets/movielens/ml-1m.zip",
+                "sha256:a6898adb50b9ca05aa231689da44c217cb524e7ebd39d264c56e2832f2c54e20",
+            ),
+        ),
+        brought=("ratings.dat", "ml-1m/ratings.dat"),
+    ),
+    "pinterest": NamedDataset(
+        (
+            RemoteFile(
+                f"{_PINTEREST}.train.rating", "git:99813f8ed7486c36fa0f405e3f400db5d6fed0be"
+            ),
+            RemoteFile(f"{_PINTEREST}.test.rating", "git:87fdbd13bced61c51f2842e2a667e83b9b0084e3"),
+        )
+    ),
+    "taobao": NamedDataset(
+        brought=("UserBehavior.csv", "UserBehavior.csv.zip", "UserBehavior.csv.gz"),
+        advice="It is behind a login: fetch UserBehavior.csv from "
+        "https://tianchi.aliyun.com/dataset/649",
+    ),
+}
+
+
+def data_folder(data_dir: StrPath | None = None) -> Path:
+    """`data_dir`, else `HASHGNN_DATA`, else the user's cache folder."""
+    chosen = data_dir or os.environ.get("HASHGNN_DATA")
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache") / "hashgnn"
+    return Path(chosen or cache).expanduser()
+
+
+def locate(source: StrPath, data_dir: StrPath | None = None) -> list[Path]:
+    """The file, or the train and test files, of a name or path. Downloads what is missing."""
+    name = os.fspath(source)
+    if name in DATASETS and not Path(name).is_file():
+        return _named_files(name, data_folder(data_dir) / name)
+    for path in (Path(name).expanduser(), data_folder(data_dir) / name):
+        if path.exists():
+            return folder_files(path) if path.is_dir() else [path]
+    raise InputError(
+        f"{name!r} is not a file, a folder or a named data set ({', '.join(DATASETS)}, demo)."
+    )
+
+
+def load_dataset(
+    source: StrPath, data_dir: StrPath | None = None, options: ReadOptions | None = None
+) -> Interactions:
+    """All the interactions of a named data set, a file or a folder."""
+    options = options or ReadOptions()
+    if source == "demo" and not Path(source).is_file():
+        if options.min_rating is not None:
+            raise InputError("--min_rating needs ratings, and the demo data has none.")
+        return apply_filters(planted_interactions(), options)
+    return read_source(locate(source, data_dir), options)
+
+
+def load_split(
+    source: StrPath,
+    kind: str = "paper",
+    seed: int = 0,
+    data_dir: StrPath | None = None,
+    options: ReadOptions | None = None,
+    test_from: float | None = None,
+) -> splits.Split:
+    """Reads a data set and splits it in one of the ways in `SPLITS`."""
+    options = options or ReadOptions()
+    if kind not in SPLITS:
+        raise InputError(f"split must be one of {', '.join(SPLITS)}. Received: {kind!r}")
+    if test_from is not None and kind != "time":
+        raise InputError("--test_from needs --split=time.")
+    if kind == "paper":
+        return splits.paper_split(load_dataset(source, data_dir, options), seed)
+    if kind == "time":
+        return splits.time_split(load_dataset(source, data_dir, options), test_from)
+    files = [] if source == "demo" else locate(source, data_dir)
+    if len(files) != 2:
+        raise InputError(f"{source} has no given train and test parts. Use --split=paper.")
+    if options.k_core:
+        raise InputError("--k_core would change the given parts. Use it with --split=paper.")
+    train, test = (read_source([file], options) for file in files)
+    return splits.standard_split(train, test, seed)
+
+
+def _named_files(name: str, folder: Path) -> list[Path]:
+    dataset = DATASETS[name]
+    for brought in dataset.brought:
+        if (folder / brought).is_file():
+            return [folder / brought]
+    given = [folder / "train.txt", folder / "test.txt"]
+    if all(path.is_file() for path in given) and not any(
+        remote.name == "train.txt" for remote in dataset.files
+    ):
+        return given
+    if not dataset.files:
+        raise InputError(f"{name} is not in {folder}. {dataset.advice} and put it there.")
+    for remote in dataset.files:
+        if not (folder / remote.name).exists():
+            download(remote, folder)
+        elif not remote.matches(folder / remote.name):
+            logger.warning(
+                "%s is not the published file (its checksum differs): results will not be "
+                "comparable. Delete it to download it again.",
+                folder / remote.name,
+            )
+    return [folder / remote.name for remote in dataset.files]

@@ -1,0 +1,95 @@
+"""Ratings and times from their many spellings."""
+
+import re
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from hashgnn_tf.errors import InputError
+
+_DAY_AND_MONTH = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)\b")
+_GROUPED = r"[+-]?[1-9]\d{0,2}([,. '\u00a0\u202f]\d{3}){2,}"
+_SPREADSHEET_EPOCH_DAYS = 25569  # From 1899-12-30, a spreadsheet's day 0, to 1970-01-01.
+
+
+class BadValueError(InputError):
+    """A value that cannot be read, with its row's place in the column."""
+
+    def __init__(self, row: int, problem: str) -> None:
+        super().__init__(problem)
+        self.row = row
+
+
+def parse_numbers(texts: pd.Series) -> np.ndarray:
+    """float64, NaN where a text is no finite number. A decimal comma counts as a point."""
+    texts = texts.str.strip().str.replace("\u2212", "-")
+    grouped = texts.str.fullmatch(_GROUPED.encode().decode("unicode_escape"))
+    texts = texts.mask(grouped, texts[grouped].str.replace(r"[^\d+-]", "", regex=True))
+    numbers = pd.to_numeric(texts.str.replace(",", "."), errors="coerce")
+    values = numbers.to_numpy(np.float64, na_value=np.nan)
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def parse_times(texts: pd.Series, time_format: str | None = None) -> np.ndarray:
+    """Unix seconds, NaN where a text is no time. A time without a zone counts as UTC."""
+    texts = texts.str.strip().reset_index(drop=True)
+    if time_format is not None:
+        try:
+            return _parse_dates(texts, format=time_format)
+        except (ValueError, re.error) as error:
+            raise InputError(f"--time_format={time_format} is not usable: {error}") from error
+    numbers = parse_numbers(texts)
+    if np.isfinite(numbers).mean() > 0.5:
+        return _from_numbers(numbers, texts)
+    times = _parse_dates(texts, format="ISO8601")
+    rest = texts[np.isnan(times) & texts.str.contains(r"\d\D+\d")]
+    numeric = rest.str.match(r"\d\d?[-/.]\d\d?[-/.]\d\d")
+    if numeric.any():
+        rest = rest.mask(numeric, _year_first(rest[numeric]))
+    times[rest.index] = _parse_dates(rest, format="mixed")
+    return times
+
+
+def _from_numbers(numbers: np.ndarray, texts: pd.Series) -> np.ndarray:
+    """Seconds, their thousandths and so on, YYYYMMDD, or a spreadsheet's day numbers."""
+    typical = np.nanmedian(np.abs(numbers))
+    if 19000101 <= typical <= 21000101:
+        dates = _parse_dates(texts, format="%Y%m%d")
+        if (np.isnan(dates) == np.isnan(numbers)).all():
+            return dates
+    if np.nanmin(numbers) >= _SPREADSHEET_EPOCH_DAYS and np.nanmax(numbers) < 60000:
+        return np.round((numbers - _SPREADSHEET_EPOCH_DAYS) * 86400)
+    return numbers / 1000.0 ** sum(typical >= bound for bound in (1e11, 1e14, 1e17))
+
+
+def _year_first(texts: pd.Series) -> pd.Series:
+    """Rewrites 31/01/2024 or 01/31/2024 as 2024-01-31. The whole column must show which it is."""
+    parts = texts.str.extract(_DAY_AND_MONTH).dropna()
+    if parts.empty:
+        return texts
+    first, second = parts[0].astype(int), parts[2].astype(int)
+    day_first = (first > 12).any() or (parts[1] == ".").all()
+    if day_first == (second > 12).any() and (first != second).any():
+        row = int((first > 12 if day_first else first != second).idxmax())
+        raise BadValueError(
+            row,
+            f"the column does not show whether {texts[row]!r} has the day or the month first. "
+            "Say which with --time_format, such as --time_format=%d/%m/%Y",
+        )
+
+    def reorder(match: re.Match[str]) -> str:
+        day, month = (match[1], match[3]) if day_first else (match[3], match[1])
+        century = "" if len(match[4]) == 4 else "19" if match[4] >= "69" else "20"
+        return f"{century}{match[4]}-{month:0>2}-{day:0>2}"
+
+    reordered = texts.str.replace(_DAY_AND_MONTH, reorder, n=1, regex=True)
+    return reordered.mask(reordered.str.slice(5, 7) > "12", "")
+
+
+def _parse_dates(texts: pd.Series, format: str) -> np.ndarray:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        dates = pd.to_datetime(texts, format=format, utc=True, errors="coerce")
+    seconds = (dates - pd.Timestamp(0, tz="UTC")).dt.total_seconds()
+    return seconds.to_numpy(np.float64, na_value=np.nan, copy=True)

@@ -1,0 +1,79 @@
+"""Training, validation and test parts that share no pair."""
+
+import dataclasses
+
+import numpy as np
+
+from hashgnn_tf.data.interactions import Interactions, concatenate
+from hashgnn_tf.data.ragged import pair_keys
+from hashgnn_tf.errors import InputError
+
+TEST_SHARE = 0.3
+VALIDATION_SHARE = 0.1
+LATEST_SHARE = 0.2
+
+
+@dataclasses.dataclass(frozen=True)
+class Split:
+    """Three parts that number their users and items alike."""
+
+    train: Interactions
+    validation: Interactions
+    test: Interactions
+
+
+def hold_out(data: Interactions, share: float, seed: int) -> tuple[Interactions, Interactions]:
+    """Returns the kept pairs, and `share` of each user's pairs drawn at random.
+
+    The count is rounded at random, so that short histories give their share too. Every user
+    keeps at least one pair.
+    """
+    rng = np.random.default_rng(seed)
+    degrees = data.user_degrees()
+    quotas = np.minimum(np.floor(share * degrees + rng.random(len(degrees))), degrees - 1)
+    order = np.argsort(pair_keys(data.users, rng.permutation(len(data))))
+    owners = data.users[order]
+    held = np.empty(len(data), bool)
+    held[order] = np.arange(len(data)) - (np.cumsum(degrees) - degrees)[owners] < quotas[owners]
+    return data.select(~held), data.select(held)
+
+
+def paper_split(data: Interactions, seed: int = 0) -> Split:
+    """Per user, 70% to train and 30% to test; a tenth of the training part is for validation."""
+    known, test = hold_out(data, TEST_SHARE, seed)
+    return Split(*hold_out(known, VALIDATION_SHARE, seed + 1), test)
+
+
+def standard_split(train: Interactions, test: Interactions, seed: int = 0) -> Split:
+    """Keeps a given pair of parts, and takes a tenth of `train` for validation.
+
+    A pair that is in both counts as a training pair only.
+    """
+    both = concatenate([train, test])
+    keys = pair_keys(both.users, both.items)
+    in_train = np.arange(len(both)) < len(train)
+    in_test = ~np.isin(keys, keys[in_train])
+    return Split(*hold_out(both.select(in_train), VALIDATION_SHARE, seed), both.select(in_test))
+
+
+def time_split(data: Interactions, test_from: float | None = None) -> Split:
+    """Tests on the latest fifth, or from Unix time `test_from`; validates on the tenth before."""
+    known, test = split_latest(data, LATEST_SHARE, test_from)
+    return Split(*split_latest(known, VALIDATION_SHARE), test)
+
+
+def split_latest(
+    data: Interactions, share: float, start: float | None = None
+) -> tuple[Interactions, Interactions]:
+    """Cuts at one moment: `start`, or the one that leaves about `share` of the pairs after it."""
+    if data.times is None:
+        raise InputError(f"Cannot split by time. {data.why_no_times}")
+    if start is None:
+        start = np.quantile(data.times, 1 - share, method="higher")
+    late = data.times >= start
+    if late.all() or not late.any():
+        raise InputError(
+            f"Cannot split by time at {start:.0f}: the times run from {data.times.min():.0f} to "
+            f"{data.times.max():.0f} (Unix seconds), so one part would be empty."
+        )
+    return data.select(~late), data.select(late)

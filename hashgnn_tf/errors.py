@@ -1,0 +1,21 @@
+"""The errors that a caller can mend. The commands print them without a traceback."""
+
+
+class HashGNNError(Exception):
+    """Base class of every error that this package raises on purpose."""
+
+
+class InputError(HashGNNError, ValueError):
+    """A file, flag or argument cannot be used as given."""
+
+
+class ModelFileError(InputError):
+    """A saved model is missing, damaged or of a newer format."""
+
+
+class TrainingError(HashGNNError, RuntimeError):
+    """Training cannot start or cannot go on."""
+
+
+class UnknownIdWarning(UserWarning):
+    """A query named a user or item that the model does not know."""

@@ -1,0 +1,1 @@
+"""Ranking metrics over any Recommender. Never imports TensorFlow."""

@@ -1,0 +1,62 @@
+"""Scores a `Recommender` on held-out interactions, ranking all items."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hashgnn_tf import limits
+from hashgnn_tf.data.interactions import Interactions
+from hashgnn_tf.data.ragged import Ragged, pair_keys
+from hashgnn_tf.errors import InputError
+from hashgnn_tf.evaluation.metrics import mean_metrics
+from hashgnn_tf.progress import logger
+from hashgnn_tf.search.ranker import CANDIDATES, SEARCHES
+from hashgnn_tf.search.recommender import Recommender
+
+KS = (20, 50, 100)
+
+
+def evaluate(
+    recommender: Recommender,
+    test: Interactions,
+    *,
+    ks: Sequence[int] = KS,
+    searches: Sequence[str] = SEARCHES,
+    candidates: int = CANDIDATES,
+) -> dict[str, dict[str, float]]:
+    """Recall, hit rate and NDCG at each k, for each kind of search.
+
+    The mean is over the users with a test item. An unknown user is scored on the popular items
+    that they would get, and an unknown item counts as a miss. A pair that the model has seen is
+    left out, since it is never recommended.
+    """
+    if not isinstance(test, Interactions):
+        raise InputError(f"test must be what read_interactions returns. Received: {type(test)}")
+    ks = [limits.check_k(k) for k in ks]
+    if not ks:
+        raise InputError("ks must hold at least one list length.")
+    tables = recommender.tables
+    user_rows = tables.user_ids.rows(test.user_ids.tolist())
+    item_rows = tables.item_ids.rows(test.item_ids.tolist())
+    unknown = item_rows < 0
+    item_rows[unknown] = len(tables.item_ids) + np.arange(unknown.sum())
+
+    items, seen = item_rows[test.items], tables.seen.take(user_rows)
+    unseen = ~np.isin(
+        pair_keys(test.users, items), pair_keys(seen.row_of_each_value(), seen.values)
+    )
+    if not unseen.any():
+        raise InputError("There is nothing to score: the model has seen every test pair.")
+    if not unseen.all():
+        logger.warning("Left out %s test pairs that the model has seen.", f"{(~unseen).sum():,}")
+    if strangers := int(((user_rows < 0) & (test.user_degrees() > 0)).sum()):
+        logger.warning("%s test users are unknown, and get popular items.", f"{strangers:,}")
+    relevant = Ragged.from_pairs(test.users[unseen], items[unseen], test.user_count)
+
+    def score(search: str) -> dict[str, float]:
+        def rank(users: np.ndarray) -> np.ndarray:
+            return recommender.rank_rows(user_rows[users], max(ks), search, candidates)[0][0]
+
+        return mean_metrics(rank, relevant, ks)
+
+    return {search: score(search) for search in searches}

@@ -1,0 +1,37 @@
+"""`IdEmbeddings`: the input features, a learned vector per id."""
+
+from typing import Any
+
+from hashgnn_tf.backend import keras, tf, tfgnn
+from hashgnn_tf.layers.graph import NODE_SETS, with_states
+
+
+@keras.utils.register_keras_serializable(package="hashgnn")
+class IdEmbeddings(keras.layers.Layer):
+    """Gives every node of the whole graph its own vector as its hidden state.
+
+    Args:
+        users: The number of users.
+        items: The number of items.
+        width: The length of a vector.
+        stddev: The spread of the initial values.
+    """
+
+    def __init__(
+        self, *, users: int, items: int, width: int, stddev: float = 0.1, **kwargs: Any
+    ) -> None:
+        super().__init__(**kwargs)
+        self._config = {"users": users, "items": items, "width": width, "stddev": stddev}
+        self.tables = {
+            name: self.add_weight(
+                name, (count, width), initializer=keras.initializers.RandomNormal(stddev=stddev)
+            )
+            for name, count in zip(NODE_SETS, (users, items), strict=True)
+        }
+
+    def call(self, graph: tfgnn.GraphTensor) -> tfgnn.GraphTensor:
+        # The tables as they are: a gather would make every gradient a slower, sparse one.
+        return with_states(graph, {n: tf.convert_to_tensor(self.tables[n]) for n in NODE_SETS})
+
+    def get_config(self) -> dict[str, Any]:
+        return {**super().get_config(), **self._config}

@@ -1,0 +1,59 @@
+"""`LightGCN`: propagation without weights or activations."""
+
+from collections.abc import Callable
+from typing import Any
+
+from hashgnn_tf import limits
+from hashgnn_tf.backend import keras, tf, tfgnn
+from hashgnn_tf.layers.graph import EDGES, ITEM, NODE_SETS, USER, States, states_of, with_states
+from hashgnn_tf.layers.propagation import neighbour_sum
+
+
+@keras.utils.register_keras_serializable(package="hashgnn")
+class LightGCN(keras.layers.Layer):
+    """He et al. (2020), without layer 0. With P = D^-1/2 A D^-1/2 and hidden states E:
+
+        E' = (P + P^2 + ... + P^depth) E
+
+    Leaving out E itself makes a node's output a sum over its neighbours, so a new node can be
+    encoded from its neighbours alone.
+
+    Args:
+        depth: The number of propagations.
+        sparse: See `propagation.neighbour_sum`.
+    """
+
+    def __init__(self, *, depth: int = 3, sparse: bool = True, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.depth, self.sparse = limits.check_integer("depth", depth, 1), sparse
+
+    def call(self, graph: tfgnn.GraphTensor) -> tfgnn.GraphTensor:
+        propagate = self._propagator(graph)
+        return with_states(graph, propagate(self._before_last(graph, propagate)))
+
+    def messages(self, graph: tfgnn.GraphTensor) -> States:
+        """What each node sends in the last propagation. Its neighbours' outputs are, up to
+        length, the sums of these."""
+        states = self._before_last(graph, self._propagator(graph))
+        return {name: states[name] * _damping(graph, name)[:, None] for name in NODE_SETS}
+
+    def get_config(self) -> dict[str, Any]:
+        return {**super().get_config(), "depth": self.depth, "sparse": self.sparse}
+
+    def _propagator(self, graph: tfgnn.GraphTensor) -> Callable[[States], States]:
+        ends = graph.edge_sets[EDGES].adjacency
+        weights = tf.gather(_damping(graph, USER), ends.source)
+        weights *= tf.gather(_damping(graph, ITEM), ends.target)
+        return neighbour_sum(graph, weights, sparse=self.sparse)
+
+    def _before_last(
+        self, graph: tfgnn.GraphTensor, propagate: Callable[[States], States]
+    ) -> States:
+        states = inputs = states_of(graph)
+        for _ in range(self.depth - 1):
+            states = tf.nest.map_structure(tf.add, inputs, propagate(states))
+        return states
+
+
+def _damping(graph: tfgnn.GraphTensor, name: str) -> tf.Tensor:
+    return tf.math.divide_no_nan(1.0, tf.sqrt(graph.node_sets[name]["degree"]))

@@ -1,0 +1,67 @@
+"""Weighted sums over each node's neighbours, the one graph operation that the encoders need."""
+
+from collections.abc import Callable
+
+from hashgnn_tf.backend import tf, tfgnn
+from hashgnn_tf.layers.graph import EDGES, ITEM, NODE_SETS, OTHER, TAGS, USER, States
+
+
+def neighbour_sum(
+    graph: tfgnn.GraphTensor, weights: tf.Tensor | None = None, *, sparse: bool = True
+) -> Callable[[States], States]:
+    """Returns a function that gives each node the weighted sum of its neighbours' states.
+
+    Args:
+        graph: The graph. The sparse path needs one from `build_graph`.
+        weights: A constant per edge; None for ones.
+        sparse: Whether to multiply by a CSR matrix. Otherwise TF-GNN's broadcast and pool do the
+            same through an edges x width array, which suits only small graphs.
+    """
+    if weights is None:
+        weights = tf.ones_like(graph.edge_sets[EDGES].adjacency.source, tf.float32)
+    return (_sparse_sum if sparse else _pooled_sum)(graph, tf.stop_gradient(weights))
+
+
+def _pooled_sum(graph: tfgnn.GraphTensor, weights: tf.Tensor) -> Callable[[States], States]:
+    def receive(name: str, states: States) -> tf.Tensor:
+        sent = tfgnn.broadcast_node_to_edges(
+            graph, EDGES, TAGS[OTHER[name]], feature_value=states[OTHER[name]]
+        )
+        return tfgnn.pool_edges_to_node(
+            graph, EDGES, TAGS[name], "sum", feature_value=sent * weights[:, None]
+        )
+
+    return lambda states: {name: receive(name, states) for name in NODE_SETS}
+
+
+def _sparse_sum(graph: tfgnn.GraphTensor, weights: tf.Tensor) -> Callable[[States], States]:
+    edges = graph.edge_sets[EDGES]
+    pairs = tf.cast(tf.stack([edges.adjacency.source, edges.adjacency.target], 1), tf.int64)
+    shape = tf.cast(tf.stack([graph.node_sets[name].total_size for name in NODE_SETS]), tf.int64)
+    # Built on every call: a CSR matrix that a traced function captures loses its shape.
+    matrices = {
+        USER: tf.raw_ops.SparseTensorToCSRSparseMatrix(
+            indices=pairs, values=weights, dense_shape=shape
+        ),
+        ITEM: tf.raw_ops.SparseTensorToCSRSparseMatrix(
+            indices=tf.reverse(tf.gather(pairs, edges["by_item"]), [1]),
+            values=tf.gather(weights, edges["by_item"]),
+            dense_shape=tf.reverse(shape, [0]),
+        ),
+    }
+
+    def multiply(receiver: str, states: tf.Tensor) -> tf.Tensor:
+        product = tf.raw_ops.SparseMatrixMatMul(
+            a=matrices[receiver], b=tf.convert_to_tensor(states)
+        )
+        return tf.ensure_shape(product, [None, states.shape[1]])
+
+    def receive(name: str, states: States) -> tf.Tensor:
+        # The stock gradient also differentiates the matrix, and transposes it at every step.
+        @tf.custom_gradient
+        def product(sent: tf.Tensor) -> tuple[tf.Tensor, Callable[[tf.Tensor], tf.Tensor]]:
+            return multiply(name, sent), lambda upstream: multiply(OTHER[name], upstream)
+
+        return product(tf.convert_to_tensor(states[OTHER[name]]))
+
+    return lambda states: {name: receive(name, states) for name in NODE_SETS}

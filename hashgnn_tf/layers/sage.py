@@ -1,0 +1,93 @@
+"""The paper's encoder: GraphSAGE with the mean aggregator."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from hashgnn_tf.backend import keras, tf, tfgnn
+from hashgnn_tf.layers.dense import dense
+from hashgnn_tf.layers.graph import NODE_SETS, USER, States, states_of, with_states
+from hashgnn_tf.layers.propagation import neighbour_sum
+from hashgnn_tf.settings import check_choice
+
+AGGREGATORS = ("mean", "concat")
+
+
+@keras.utils.register_keras_serializable(package="hashgnn")
+class SageLayer(keras.layers.Layer):
+    """Eq. 1 of Tan et al. (2020), on the hidden states of users and items, with one W for both:
+
+        u_i' = leaky_relu(W . mean({u_i} and {u_j : j in N(i)}))
+
+    Args:
+        units: The output width.
+        aggregator: "mean" is Eq. 1. "concat" applies W to u_i beside the mean of its neighbours,
+            as Hamilton et al. (2017) and the paper's own code do.
+        stddev: The spread of the initial weights; None for Glorot's.
+        sparse: See `propagation.neighbour_sum`.
+    """
+
+    def __init__(
+        self,
+        *,
+        units: int,
+        aggregator: str = "mean",
+        stddev: float | None = None,
+        sparse: bool = True,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(**kwargs)
+        check_choice("aggregator", aggregator, AGGREGATORS)
+        self.units, self.aggregator, self.stddev, self.sparse = units, aggregator, stddev, sparse
+        self.own = dense(units, stddev, use_bias=False)
+        self.neighbours = dense(units, stddev, use_bias=False) if aggregator == "concat" else None
+
+    def call(self, graph: tfgnn.GraphTensor) -> tfgnn.GraphTensor:
+        states, gather = states_of(graph), neighbour_sum(graph, sparse=self.sparse)
+        degrees = {name: graph.node_sets[name]["degree"][:, None] for name in NODE_SETS}
+
+        def mean(values: States) -> States:
+            sums = gather(values)
+            if self.neighbours is not None:
+                return {name: sums[name] / tf.maximum(degrees[name], 1) for name in NODE_SETS}
+            return {name: (sums[name] + values[name]) / (degrees[name] + 1) for name in NODE_SETS}
+
+        def transform(values: States) -> States:
+            return tf.nest.map_structure(self.neighbours or self.own, values)
+
+        # W and the mean commute, so the mean is taken on whichever side is narrower.
+        narrows = self.units < states[USER].shape[1]
+        outputs = mean(transform(states)) if narrows else transform(mean(states))
+        if self.neighbours is not None:
+            outputs = {name: outputs[name] + self.own(states[name]) for name in NODE_SETS}
+        return with_states(graph, tf.nest.map_structure(tf.nn.leaky_relu, outputs))
+
+    def get_config(self) -> dict[str, Any]:
+        names = ("units", "aggregator", "stddev", "sparse")
+        return {**super().get_config(), **{name: getattr(self, name) for name in names}}
+
+
+@keras.utils.register_keras_serializable(package="hashgnn")
+class SageEncoder(keras.layers.Layer):
+    """A stack of `SageLayer`, one for each of `widths`. The other arguments are theirs."""
+
+    def __init__(
+        self,
+        *,
+        widths: Sequence[int] = (128, 68),
+        aggregator: str = "mean",
+        stddev: float | None = None,
+        sparse: bool = True,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(**kwargs)
+        shared: dict[str, Any] = {"aggregator": aggregator, "stddev": stddev, "sparse": sparse}
+        self._config = {"widths": list(widths), **shared}
+        self.stack = [SageLayer(units=width, **shared) for width in widths]
+
+    def call(self, graph: tfgnn.GraphTensor) -> tfgnn.GraphTensor:
+        for layer in self.stack:
+            graph = layer(graph)
+        return graph
+
+    def get_config(self) -> dict[str, Any]:
+        return {**super().get_config(), **self._config}

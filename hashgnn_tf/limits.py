@@ -1,0 +1,33 @@
+"""Limits on input, set well above real use, and the checks on numbers that enforce them."""
+
+from numbers import Integral
+
+from hashgnn_tf.errors import InputError
+
+MAX_LINE_CHARACTERS = 2**26
+MAX_ID_CHARACTERS = 2**12
+MAX_UNPACKED_BYTES = 2**36
+MAX_COMPRESSION_RATIO = 200
+MAX_BITS = 4096
+MAX_K = 10**7
+
+
+def check_integer(name: str, value: object, low: int, high: int | None = None) -> int:
+    """Returns `value` as an int, if it is a whole number within the bounds."""
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        number = int(value)
+        if number >= low and (high is None or number <= high):
+            return number
+    bounds = f"of at least {low}" if high is None else f"from {low} to {high:,}"
+    raise InputError(f"{name} must be a whole number {bounds}. Received: {value!r}")
+
+
+def check_k(k: object) -> int:
+    return check_integer("k", k, 1, MAX_K)
+
+
+def check_bits(bits: object) -> int:
+    width = check_integer("bits", bits, 8, MAX_BITS)
+    if width % 8:
+        raise InputError(f"bits must be a multiple of 8. Received: {width}")
+    return width

@@ -1,0 +1,7 @@
+"""The `HashGNN` model and its objectives."""
+
+from hashgnn_tf.models.hashgnn import HashGNN
+from hashgnn_tf.models.pairwise import CrossEntropyAndRanking
+from hashgnn_tf.models.softmax import SampledSoftmax
+
+__all__ = ["CrossEntropyAndRanking", "HashGNN", "SampledSoftmax"]

@@ -1,0 +1,85 @@
+"""`HashGNN`: input features, a graph encoder, a hash layer and an objective, trained together."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from hashgnn_tf.backend import keras, tf, tfgnn
+from hashgnn_tf.layers.graph import ITEM, NODE_SETS, USER, States, states_of
+from hashgnn_tf.layers.hash_layer import HashLayer
+
+Batch = Mapping[str, tf.Tensor]
+
+
+class HashGNN(keras.Model):
+    """The model of Tan et al. (2020). Each step propagates over the whole graph.
+
+    Compile it with an optimizer, and `fit` it on the batches that its objective takes. Calling it
+    on a graph returns z, the embeddings whose signs are the codes, for `user` and `item`.
+
+    Args:
+        graph: The training graph, from `build_graph`.
+        features: A layer that gives a graph its initial hidden states.
+        encoder: A layer from a graph to that graph with new hidden states.
+        hash_layer: Applied to the users' and the items' states in turn.
+        objective: A layer from (user codes, item codes, batch) to a dict of scalars, named in its
+            `loss_names`, of which "loss" is minimised.
+        guidance: From the step number, a tensor, to p: the chance that an element of a code
+            keeps its continuous value in that step (Eq. 8).
+        seed: With the step number it fixes the masks, so a resumed run draws the same ones.
+    """
+
+    def __init__(
+        self,
+        *,
+        graph: tfgnn.GraphTensor,
+        features: keras.layers.Layer,
+        encoder: keras.layers.Layer,
+        hash_layer: HashLayer,
+        objective: keras.layers.Layer,
+        guidance: Callable[[tf.Tensor], tf.Tensor],
+        seed: int = 0,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(**kwargs)
+        self.graph, self.features, self.encoder = graph, features, encoder
+        self.hash_layer, self.objective = hash_layer, objective
+        self.guidance, self.seed = guidance, seed
+        self._means = [keras.metrics.Mean(name) for name in (*objective.loss_names, "p")]
+
+    def call(self, graph: tfgnn.GraphTensor) -> States:
+        states = states_of(self.encoder(self.features(graph)))
+        return {name: self.hash_layer(states[name])[0] for name in NODE_SETS}
+
+    def compute_losses(self, batch: Batch, p: tf.Tensor, step: tf.Tensor) -> dict[str, tf.Tensor]:
+        """The objective on codes mixed through a Bernoulli(p) mask."""
+        states = states_of(self.encoder(self.features(self.graph), training=True))
+        codes = {}
+        for stream, name in enumerate(NODE_SETS):
+            shape = tf.shape(states[name])[0], self.hash_layer.bits
+            mask = bernoulli_mask(shape, p, seed=(self.seed, len(NODE_SETS) * step + stream))
+            _, codes[name] = self.hash_layer(states[name], mask)
+        return self.objective(codes[USER], codes[ITEM], batch)
+
+    def train_step(self, data: Batch) -> dict[str, tf.Tensor]:
+        step = tf.identity(self.optimizer.iterations)
+        p = self.guidance(step)
+        with tf.GradientTape() as tape:
+            losses = self.compute_losses(data, p, step)
+        self.optimizer.minimize(losses["loss"], self.trainable_variables, tape=tape)
+        values = {**losses, "p": p}
+        for mean in self._means:
+            mean.update_state(values[mean.name])
+        return self.get_metrics_result()
+
+
+def bernoulli_mask(shape: tuple[Any, int], p: tf.Tensor, seed: tuple[Any, Any]) -> tf.Tensor:
+    """Independent booleans, true with probability p rounded to 256ths.
+
+    Generating random words is the main cost, so each gives four draws. 4 must divide the width.
+    """
+    words = tf.random.stateless_uniform(
+        (shape[0], shape[1] // 4), tf.cast(tf.stack(seed), tf.int64), None, None, tf.int32
+    )
+    draws = tf.reshape(tf.bitcast(words, tf.uint8), shape)
+    cut = tf.round(256 * p)
+    return tf.cond(cut < 256, lambda: draws < tf.cast(cut, tf.uint8), lambda: tf.fill(shape, True))

@@ -1,0 +1,71 @@
+"""The paper's objective."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from hashgnn_tf.backend import keras, tf
+from hashgnn_tf.settings import check_choice
+
+RANKING_LOSSES = ("hinge", "bpr")
+
+
+@keras.utils.register_keras_serializable(package="hashgnn")
+class CrossEntropyAndRanking(keras.layers.Layer):
+    """Eq. 5 to 7 of Tan et al. (2020): cross-entropy + lambda * ranking loss, each a mean.
+
+    A batch has `user` [B], `item` [B] and `negatives` [B, triplets]. A negative of -1 is ignored.
+
+    Args:
+        ranking_weight: Lambda.
+        margin: Alpha of the hinge in Eq. 6.
+        ranking_loss: "hinge" is Eq. 6. "bpr" is -log sigmoid(positive - negative).
+        calibrate: Whether the logit is a * <h, h> + b, with a and b learned. The paper's is the
+            bare inner product, which saturates the sigmoid.
+    """
+
+    loss_names = ("loss", "cross_entropy", "ranking")
+
+    def __init__(
+        self,
+        *,
+        ranking_weight: float = 0.5,
+        margin: float = 0.2,
+        ranking_loss: str = "hinge",
+        calibrate: bool = True,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(**kwargs)
+        check_choice("ranking_loss", ranking_loss, RANKING_LOSSES)
+        self.ranking_weight, self.margin = ranking_weight, margin
+        self.ranking_loss, self.calibrate = ranking_loss, calibrate
+        if calibrate:
+            # A logarithm keeps the scale positive: search always takes a greater product as better.
+            start = keras.initializers.Constant(float(tf.math.log(0.25)))
+            self.log_scale = self.add_weight("log_scale", (), initializer=start)
+            self.bias = self.add_weight("bias", (), initializer="zeros")
+
+    def call(
+        self, user_codes: tf.Tensor, item_codes: tf.Tensor, batch: Mapping[str, tf.Tensor]
+    ) -> dict[str, tf.Tensor]:
+        real = tf.cast(batch["negatives"] >= 0, tf.float32)
+        items = tf.concat([batch["item"][:, None], tf.maximum(batch["negatives"], 0)], 1)
+        users = tf.gather(user_codes, batch["user"])
+        logits = tf.reduce_sum(users[:, None] * tf.gather(item_codes, items), 2)
+        if self.calibrate:
+            logits = logits * tf.exp(self.log_scale) + self.bias
+        positive, negative = logits[:, :1], logits[:, 1:]
+
+        surprise = tf.reduce_sum(tf.nn.softplus(-positive))
+        surprise += tf.reduce_sum(real * tf.nn.softplus(negative))
+        cross_entropy = surprise / (tf.cast(tf.size(positive), tf.float32) + tf.reduce_sum(real))
+        if self.ranking_loss == "hinge":
+            misorder = tf.nn.relu(tf.sigmoid(negative) - tf.sigmoid(positive) + self.margin)
+        else:
+            misorder = tf.nn.softplus(negative - positive)
+        ranking = tf.math.divide_no_nan(tf.reduce_sum(real * misorder), tf.reduce_sum(real))
+        loss = cross_entropy + self.ranking_weight * ranking
+        return {"loss": loss, "cross_entropy": cross_entropy, "ranking": ranking}
+
+    def get_config(self) -> dict[str, Any]:
+        names = ("ranking_weight", "margin", "ranking_loss", "calibrate")
+        return {**super().get_config(), **{name: getattr(self, name) for name in names}}

@@ -1,0 +1,56 @@
+"""Inner products of many users and items, with gradients written out for speed."""
+
+from collections.abc import Callable
+from typing import Any
+
+from hashgnn_tf.backend import tf
+
+
+def pair_products(a: tf.Tensor, b: tf.Tensor, a_rows: tf.Tensor, b_rows: tf.Tensor) -> tf.Tensor:
+    """<a[i], b[j]> for each pair of rows i, j.
+
+    The gradient is two sparse products, several times faster than scattering a row per pair.
+    """
+
+    @tf.custom_gradient
+    def compute(a: tf.Tensor, b: tf.Tensor) -> tuple[tf.Tensor, Callable[..., Any]]:
+        def gradient(upstream: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+            return _spread(upstream, a, a_rows, b, b_rows), _spread(upstream, b, b_rows, a, a_rows)
+
+        return tf.reduce_sum(tf.gather(a, a_rows) * tf.gather(b, b_rows), 1), gradient
+
+    return compute(a, b)
+
+
+def _spread(
+    weights: tf.Tensor, a: tf.Tensor, a_rows: tf.Tensor, b: tf.Tensor, b_rows: tf.Tensor
+) -> tf.Tensor:
+    """For each row of a, the weighted sum of the rows of b that it is paired with."""
+    order = tf.argsort(a_rows, stable=True)
+    matrix = tf.raw_ops.SparseTensorToCSRSparseMatrix(
+        indices=tf.cast(tf.gather(tf.stack([a_rows, b_rows], 1), order), tf.int64),
+        values=tf.gather(weights, order),
+        dense_shape=tf.stack([tf.shape(a, tf.int64)[0], tf.shape(b, tf.int64)[0]]),
+    )
+    return tf.ensure_shape(tf.raw_ops.SparseMatrixMatMul(a=matrix, b=b), a.shape)
+
+
+def log_sum_exp(rows: tf.Tensor, columns: tf.Tensor, left_out: tf.Tensor) -> tf.Tensor:
+    """For each row, log of the sum of exp(<row, column>), without the `left_out` entries.
+
+    The gradient is written out so that only one rows x columns array is ever made.
+    """
+
+    @tf.custom_gradient
+    def compute(a: tf.Tensor, b: tf.Tensor) -> tuple[tf.Tensor, Callable[..., Any]]:
+        terms = tf.exp(tf.matmul(a, b, transpose_b=True))
+        terms = tf.tensor_scatter_nd_update(terms, left_out, tf.zeros(tf.shape(left_out)[:1]))
+        sums = tf.reduce_sum(terms, 1) + 1e-30
+
+        def gradient(upstream: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+            share = (tf.convert_to_tensor(upstream) / sums)[:, None]
+            return share * tf.matmul(terms, b), tf.matmul(terms, share * a, transpose_a=True)
+
+        return tf.math.log(sums), gradient
+
+    return compute(rows, columns)

@@ -1,0 +1,43 @@
+"""The objective of `hashgnn_plus`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from hashgnn_tf.backend import keras, tf
+from hashgnn_tf.errors import InputError
+from hashgnn_tf.models.products import log_sum_exp, pair_products
+
+LEAST_TEMPERATURE = 0.02  # Keeps exp(cosine / temperature) well inside float32.
+
+
+@keras.utils.register_keras_serializable(package="hashgnn")
+class SampledSoftmax(keras.layers.Layer):
+    """-log(e^s(u, i) / (e^s(u, i) + sum_j e^s(u, j))), where s = cosine / temperature.
+
+    The negatives j are shared by the batch, so the sum is taken once per user and not once per
+    pair. That makes a very large batch cost little more than a small one.
+
+    A batch has `user` [B], `item` [B], `weight` [B], `negatives` [N], and `own` [M, 2]: the
+    (user, place in `negatives`) pairs to leave out of the sum, because the user has that item.
+    """
+
+    loss_names = ("loss",)
+
+    def __init__(self, *, temperature: float = 0.1, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        if not temperature >= LEAST_TEMPERATURE:
+            raise InputError(f"temperature must be {LEAST_TEMPERATURE} or more: {temperature}")
+        self.temperature = temperature
+
+    def call(
+        self, user_codes: tf.Tensor, item_codes: tf.Tensor, batch: Mapping[str, tf.Tensor]
+    ) -> dict[str, tf.Tensor]:
+        users, items = tf.math.l2_normalize(user_codes, 1), tf.math.l2_normalize(item_codes, 1)
+        positive = pair_products(users, items, batch["user"], batch["item"])
+        negatives = tf.gather(items, batch["negatives"]) / self.temperature
+        rest = tf.gather(log_sum_exp(users, negatives, batch["own"]), batch["user"])
+        losses = tf.nn.softplus(rest - positive / self.temperature)
+        return {"loss": tf.reduce_mean(batch["weight"] * losses)}
+
+    def get_config(self) -> dict[str, Any]:
+        return {**super().get_config(), "temperature": self.temperature}

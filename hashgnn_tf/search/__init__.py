@@ -1,0 +1,1 @@
+"""Packed codes, the Hamming scan and the Recommender. Never imports TensorFlow."""

@@ -1,0 +1,16 @@
+"""Signs to packed bits and back."""
+
+import numpy as np
+
+
+def pack_signs(values: np.ndarray) -> np.ndarray:
+    """Packs [n, bits] numbers into uint8 [n, bits / 8]: a bit is 1 where its value is >= 0.
+
+    Value j is bit j % 8 of byte j // 8, the order of FAISS's `real_to_binary`.
+    """
+    return np.packbits(values >= 0, axis=1, bitorder="little")
+
+
+def unpack_signs(codes: np.ndarray) -> np.ndarray:
+    """The inverse of `pack_signs`: float32 [n, bits] of +1 and -1."""
+    return np.unpackbits(codes, axis=1, bitorder="little").astype(np.float32) * 2 - 1

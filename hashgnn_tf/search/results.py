@@ -1,0 +1,50 @@
+"""`Recommendations`: what every query returns."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Recommendations(list[list[str]]):
+    """A list of item ids for each query, best first.
+
+    Attributes:
+        queries: The id that each list answers; for histories, "history" and a number from 1.
+        scores: A float32 array beside each list. Higher is better.
+        known: For each query, whether the model knew it. If not, the answer is not personal.
+        subject: What the queries are, as a column name.
+    """
+
+    def __init__(
+        self,
+        items: Sequence[list[str]],
+        *,
+        queries: list[str],
+        scores: list[np.ndarray],
+        known: list[bool],
+        subject: str = "user",
+    ) -> None:
+        super().__init__(items)
+        self.queries, self.scores, self.known, self.subject = queries, scores, known, subject
+
+    def columns(self) -> dict[str, np.ndarray]:
+        """One row per result: the query, the rank from 1, the item and its score."""
+        lengths = np.array([len(items) for items in self], np.int64)
+        firsts = np.repeat(np.cumsum(lengths) - lengths, lengths)
+        return {
+            self.subject: np.repeat(np.array(self.queries, object), lengths),
+            "rank": np.arange(1, lengths.sum() + 1) - firsts,
+            "item": np.array([item for items in self for item in items], object),
+            "score": np.concatenate([np.zeros(0, np.float32), *self.scores]),
+        }
+
+    def to_frame(self) -> pd.DataFrame:
+        import pandas as pd
+
+        return pd.DataFrame(self.columns())

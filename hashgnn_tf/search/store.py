@@ -1,0 +1,152 @@
+"""The saved form of a model: `config.json` and a folder of `.npy` arrays that it names.
+
+The arrays are written first, under a new name, and replacing `config.json` commits them. So a
+folder holds the old model or the new one at every moment.
+"""
+
+import dataclasses
+import hashlib
+import json
+import re
+import uuid
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hashgnn_tf import atomic
+from hashgnn_tf.data.ids import IdMap
+from hashgnn_tf.data.ragged import Ragged
+from hashgnn_tf.errors import InputError, ModelFileError
+from hashgnn_tf.search.scoring import Nodes, Scoring
+from hashgnn_tf.search.tables import Tables
+
+FORMAT_VERSION = 1
+CONFIG = "config.json"
+_ARRAY_FOLDER = re.compile(r"tables-[0-9a-f]{8}")
+_ID_PARTS = ("text", "starts", "order")
+
+
+def save(tables: Tables, info: dict[str, Any], folder: Path, overwrite: bool) -> None:
+    check_target(folder, overwrite)
+    arrays = folder / f"tables-{uuid.uuid4().hex[:8]}"
+    arrays.mkdir(parents=True)
+    try:
+        digests = {}
+        for name, array in _flatten(tables).items():
+            np.save(arrays / f"{name}.npy", array, allow_pickle=False)
+            digests[name] = _digest(arrays / f"{name}.npy")
+        atomic.sync(arrays)
+        config = {
+            "format_version": FORMAT_VERSION,
+            "bits": tables.bits,
+            "info": info,
+            "scoring": dataclasses.asdict(tables.scoring),
+            "tables": arrays.name,
+            "sha256": digests,
+        }
+        text = json.dumps({**config, "checksum": _checksum(config)}, indent=2)
+    except BaseException:
+        atomic.remove(arrays)
+        raise
+    atomic.write_text(folder / CONFIG, text + "\n")
+    for old in folder.iterdir():
+        if old != arrays and _ARRAY_FOLDER.fullmatch(old.name):
+            atomic.remove(old)
+
+
+def check_target(folder: Path, overwrite: bool) -> None:
+    """Refuses a place where saving would lose something."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. A model is saved as a folder.")
+    if not (folder / CONFIG).exists():
+        return
+    if b'"format_version"' not in (folder / CONFIG).read_bytes() and not any(
+        folder.glob("tables-*")
+    ):
+        raise InputError(f"{folder} has a {CONFIG} of something else. Choose another folder.")
+    if not overwrite:
+        raise InputError(
+            f"{folder} already holds a model. Choose another folder, or replace it with "
+            "--overwrite (overwrite=True)."
+        )
+
+
+def load(folder: Path) -> tuple[Tables, dict[str, Any]]:
+    config = _read_config(folder)
+    try:
+        if not _ARRAY_FOLDER.fullmatch(config["tables"]):
+            raise ValueError(f"{config['tables']!r} is not a folder of tables")
+
+        def array(name: str) -> np.ndarray:
+            path = folder / config["tables"] / f"{name}.npy"
+            if _digest(path) != config["sha256"][name]:
+                raise ValueError(f"{path.name} was cut or altered: its checksum differs")
+            return np.asarray(np.load(path, mmap_mode="r", allow_pickle=False))
+
+        tables = Tables(
+            user_ids=IdMap(*(array(f"user_id_{part}") for part in _ID_PARTS)),
+            item_ids=IdMap(*(array(f"item_id_{part}") for part in _ID_PARTS)),
+            users=Nodes(*(array(f"user_{part}") for part in Nodes._fields)),
+            items=Nodes(*(array(f"item_{part}") for part in Nodes._fields)),
+            seen=Ragged(array("seen_starts"), array("seen_items")),
+            item_degrees=array("item_degrees"),
+            scoring=Scoring(**config["scoring"]),
+        )
+        _check_shapes(tables, config["bits"])
+        return tables, config["info"]
+    except (OSError, ValueError, KeyError, TypeError, EOFError) as error:
+        raise ModelFileError(f"The model in {folder} is damaged: {error}.") from error
+
+
+def _read_config(folder: Path) -> dict[str, Any]:
+    path = folder / CONFIG
+    if not path.is_file():
+        unfinished = (folder / "checkpoints").is_dir()
+        advice = " Its training has not finished: run the same command again." if unfinished else ""
+        raise ModelFileError(f"{folder} holds no model: it has no {CONFIG}.{advice}")
+    try:
+        config = json.loads(path.read_bytes())
+        newer = config["format_version"] > FORMAT_VERSION
+    except (ValueError, KeyError, TypeError, RecursionError) as error:
+        raise ModelFileError(f"{path} is damaged, or is not a model's: {error!r}") from error
+    if newer:
+        raise ModelFileError(
+            f"The model in {folder} has the newer format {config['format_version']}; this version "
+            f"reads up to format {FORMAT_VERSION}. Upgrade hashgnn-tf."
+        )
+    if config.pop("checksum", None) != _checksum(config):
+        raise ModelFileError(f"{path} was altered: its checksum differs.")
+    return config
+
+
+def _flatten(tables: Tables) -> dict[str, np.ndarray]:
+    arrays = {
+        "seen_starts": tables.seen.starts,
+        "seen_items": tables.seen.values,
+        "item_degrees": tables.item_degrees,
+    }
+    sides = ("user", tables.user_ids, tables.users), ("item", tables.item_ids, tables.items)
+    for side, ids, nodes in sides:
+        arrays |= {f"{side}_id_{part}": getattr(ids, part) for part in _ID_PARTS}
+        arrays |= {f"{side}_{part}": array for part, array in nodes._asdict().items()}
+    return arrays
+
+
+def _check_shapes(tables: Tables, bits: int) -> None:
+    """Checksums catch accidents; this catches a writer that got the format wrong."""
+    for ids, nodes in ((tables.user_ids, tables.users), (tables.item_ids, tables.items)):
+        wanted = [(len(ids), bits // 8), (len(ids), bits), (len(ids), bits)]
+        if [array.shape for array in nodes] != wanted or len(ids.starts) != len(ids) + 1:
+            raise ValueError("its arrays do not have matching shapes")
+    if (len(tables.seen), len(tables.item_degrees)) != (len(tables.user_ids), len(tables.item_ids)):
+        raise ValueError("its seen lists do not match its users and items")
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _checksum(config: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(config, sort_keys=True).encode()).hexdigest()

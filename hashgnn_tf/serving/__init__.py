@@ -1,0 +1,1 @@
+"""Exports for other programs: a SavedModel, and codes for FAISS."""

@@ -1,0 +1,32 @@
+"""SavedModel export."""
+
+from hashgnn_tf import atomic, limits
+from hashgnn_tf.search.ranker import CANDIDATES
+from hashgnn_tf.search.recommender import Recommender
+from hashgnn_tf.serving.target import export_target
+
+
+def export_saved_model(
+    recommender: Recommender,
+    path: atomic.StrPath,
+    *,
+    candidates: int = CANDIDATES,
+    overwrite: bool = False,
+) -> None:
+    """Writes the signatures `serving_default` and `from_history`, which need only TensorFlow.
+
+    Args:
+        recommender: What to serve.
+        path: A new folder. It appears whole or not at all.
+        candidates: How many codes are re-ranked, unless k is more.
+        overwrite: Whether `path` may hold an earlier SavedModel.
+    """
+    candidates = limits.check_integer("candidates", candidates, 1, limits.MAX_K)
+    target = export_target(path, overwrite, "saved_model.pb")
+    from hashgnn_tf.backend import tf
+    from hashgnn_tf.serving.module import ServingModule
+
+    module = ServingModule(recommender.tables, candidates)
+    signatures = {"serving_default": module.for_users, "from_history": module.from_history}
+    with atomic.replacing(target) as draft:
+        tf.saved_model.save(module, str(draft), signatures=signatures)

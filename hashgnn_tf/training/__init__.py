@@ -1,0 +1,1 @@
+"""Batches, schedules, callbacks, the table of methods, and `train`."""

@@ -1,0 +1,112 @@
+"""`train`, the practitioner's door, and `run_experiment`, the researcher's.
+
+TensorFlow is imported only once the arguments and the folder have passed their checks.
+"""
+
+import dataclasses
+import json
+from typing import Any
+
+from hashgnn_tf import atomic
+from hashgnn_tf.data.reading.read import read_interactions
+from hashgnn_tf.data.splits import VALIDATION_SHARE, Split, hold_out, split_latest
+from hashgnn_tf.errors import InputError
+from hashgnn_tf.evaluation.evaluate import evaluate
+from hashgnn_tf.progress import logger
+from hashgnn_tf.search.ranker import CANDIDATES
+from hashgnn_tf.search.recommender import Recommender
+from hashgnn_tf.settings import check_choice, from_keywords
+from hashgnn_tf.training.config import TrainConfig
+from hashgnn_tf.training.methods import method_recipe
+from hashgnn_tf.training.run_folder import METRICS, SAVED_MODEL, RunFolder
+
+VALIDATION_SPLITS = ("random", "time")
+
+
+def train(
+    data: Any,
+    *,
+    out: atomic.StrPath | None = None,
+    overwrite: bool = False,
+    split: str = "random",
+    **settings: Any,
+) -> Recommender:
+    """Learns codes and embeddings from all of `data`.
+
+    A tenth is held out to choose settings and to stop early, and is then put back.
+
+    Args:
+        data: `Interactions`, or anything that `read_interactions` takes.
+        out: A folder for the model, checkpoints and TensorBoard curves. An interrupted run
+            resumes there when it is started again with the same data and settings.
+        overwrite: Whether `out` may hold another run, which is then replaced.
+        split: Which tenth is held out: "random" of each user's pairs, or the latest by "time".
+        **settings: Fields of `TrainConfig`, such as `method`, `bits`, `seed` and `epochs`.
+    """
+    recipe = method_recipe(from_keywords(TrainConfig, settings))
+    check_choice("split", split, VALIDATION_SPLITS)
+    data = read_interactions(data)
+    if not len(data):
+        raise InputError("There are no interactions to train on.")
+    if split == "time":
+        parts = split_latest(data, VALIDATION_SHARE)
+    else:
+        parts = hold_out(data, VALIDATION_SHARE, recipe.seed)
+    logger.info("Training %s, %d bits, on %s.", recipe.method, recipe.bits, data.describe())
+    identity = {"recipe": repr(recipe), "data": [part.fingerprint() for part in parts]}
+    with RunFolder.open(out, identity, overwrite) as run:
+        from hashgnn_tf.training.stages import learn
+
+        recommender = learn(recipe, *parts, run, fold_back=True)
+        run.save(recommender)
+    return recommender
+
+
+def run_experiment(
+    split: Split,
+    config: TrainConfig,
+    out: atomic.StrPath,
+    *,
+    labels: dict[str, Any],
+    candidates: int = CANDIDATES,
+    overwrite: bool = False,
+) -> dict[str, Any]:
+    """Trains, scores the test part, and exports. Returns what it writes to `metrics.json`.
+
+    Args:
+        split: The three parts. Training never sees the test part.
+        config: The settings.
+        out: The run's folder.
+        labels: Leading entries of the metrics, such as the data set's name.
+        candidates: How many codes hierarchical search re-ranks, in the test and in the export.
+        overwrite: Whether `out` may hold another run.
+    """
+    recipe = method_recipe(config)
+    parts = {field.name: getattr(split, field.name) for field in dataclasses.fields(split)}
+    sizes = {name: len(part) for name, part in parts.items()}
+    if not sizes["train"] or not sizes["test"]:
+        raise InputError(f"The split leaves a part empty: {sizes}")
+    logger.info("Training %s, %d bits. Pairs: %s", recipe.method, recipe.bits, sizes)
+    identity = {"recipe": repr(recipe), "data": [part.fingerprint() for part in parts.values()]}
+    with RunFolder.open(out, identity, overwrite) as run:
+        from hashgnn_tf.serving.saved_model import export_saved_model
+        from hashgnn_tf.training.stages import learn
+
+        assert run.path is not None
+        recommender = learn(recipe, split.train, split.validation, run, fold_back=False)
+        recommender.info |= labels
+        run.save(recommender)
+        logger.info("Scoring the test part.")
+        metrics = {
+            **labels,
+            "method": recipe.method,
+            "bits": recipe.bits,
+            "seed": recipe.seed,
+            "pairs": sizes,
+            "train_seconds": recommender.info["train_seconds"],
+            "test": evaluate(recommender, split.test, candidates=candidates),
+        }
+        logger.info("Exporting the SavedModel.")
+        export_saved_model(recommender, run.path / SAVED_MODEL, candidates=candidates)
+        atomic.write_text(run.path / METRICS, json.dumps(metrics, indent=2) + "\n")
+    return metrics

@@ -1,0 +1,72 @@
+"""The `tf.data` pipelines. A batch depends only on the seed and its step, so runs can resume."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hashgnn_tf.backend import tf
+from hashgnn_tf.data.interactions import Interactions
+from hashgnn_tf.training.methods import steps_per_epoch
+from hashgnn_tf.training.negatives import SharedItemSampler, UnseenItemSampler
+
+# The second half of a stateless seed is a count plus one of these. The model's masks start at 0.
+_SHUFFLE_STREAM, _NEGATIVE_STREAM = 2**40, 2**41
+
+MakeBatch = Callable[[tf.Tensor, tf.Tensor, tf.Tensor], dict[str, tf.Tensor]]
+
+
+def triplet_batches(
+    data: Interactions, *, batch_size: int, negatives: int, seed: int = 0, first_epoch: int = 0
+) -> tf.data.Dataset:
+    """Endless batches for `CrossEntropyAndRanking`: each pair with its own unseen items."""
+    sample = UnseenItemSampler(data)
+
+    def make(users: tf.Tensor, items: tf.Tensor, draw: tf.Tensor) -> dict[str, tf.Tensor]:
+        return {"user": users, "item": items, "negatives": sample(users, negatives, draw)}
+
+    return _batches(data, make, batch_size, seed, first_epoch)
+
+
+def shared_negative_batches(
+    data: Interactions, *, batch_size: int, negatives: int, seed: int = 0, first_epoch: int = 0
+) -> tf.data.Dataset:
+    """Endless batches for `SampledSoftmax`.
+
+    A pair weighs 1 / sqrt(its user's degree): recall counts each user once, and unweighted
+    pairs would let the few most active users decide the codes.
+    """
+    sample = SharedItemSampler(data)
+    weights = np.maximum(data.user_degrees(), 1) ** -0.5
+    user_weights = tf.constant(weights / weights[data.users].mean(), tf.float32)
+
+    def make(users: tf.Tensor, items: tf.Tensor, draw: tf.Tensor) -> dict[str, tf.Tensor]:
+        shared, own = sample(negatives, draw)
+        weight = tf.gather(user_weights, users)
+        return {"user": users, "item": items, "weight": weight, "negatives": shared, "own": own}
+
+    return _batches(data, make, batch_size, seed, first_epoch)
+
+
+def _batches(
+    data: Interactions, make: MakeBatch, batch_size: int, seed: int, first_epoch: int
+) -> tf.data.Dataset:
+    seen = data.by_user()
+    users, items = tf.constant(seen.row_of_each_value()), tf.constant(seen.values)
+    steps = steps_per_epoch(len(data), batch_size)
+
+    def seed_of(count: tf.Tensor) -> tf.Tensor:
+        return tf.stack([tf.constant(seed, tf.int64), count])
+
+    def epoch_batches(epoch: tf.Tensor) -> tf.data.Dataset:
+        turns = tf.random.experimental.stateless_shuffle(
+            tf.range(len(data), dtype=tf.int64) % steps, seed_of(_SHUFFLE_STREAM + epoch)
+        )
+
+        def batch(step: tf.Tensor) -> dict[str, tf.Tensor]:
+            pairs = tf.where(turns == step)[:, 0]  # In the users' order, which suits the cache.
+            draw = seed_of(_NEGATIVE_STREAM + epoch * steps + step)
+            return make(tf.gather(users, pairs), tf.gather(items, pairs), draw)
+
+        return tf.data.Dataset.range(steps).map(batch)
+
+    return tf.data.Dataset.counter(first_epoch).flat_map(epoch_batches).prefetch(1)

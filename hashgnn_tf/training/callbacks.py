@@ -1,0 +1,124 @@
+"""What happens between steps: validation, curves, early stopping, checkpoints and progress."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+
+from hashgnn_tf.backend import keras, tf
+from hashgnn_tf.errors import TrainingError
+from hashgnn_tf.progress import progress_bar
+from hashgnn_tf.training.outputs import DIVERGED
+
+Logs = dict[str, float]
+
+_TAGS = {
+    "loss": "loss/total",
+    "cross_entropy": "loss/cross_entropy",
+    "ranking": "loss/ranking",
+    "p": "guidance/p",
+    "merit": "validation_recall/merit",
+}
+
+
+class StopOnNaN(keras.callbacks.Callback):
+    def on_train_batch_end(self, batch: int, logs: Logs) -> None:
+        if not math.isfinite(logs["loss"]):
+            step = int(self.model.optimizer.iterations)
+            raise TrainingError(DIVERGED.format(f"the loss is NaN or infinite at step {step}"))
+
+
+class Check(keras.callbacks.Callback):
+    """Adds `measure()` to the logs of every `period`-th epoch and of the last."""
+
+    def __init__(self, measure: Callable[[], Logs], period: int) -> None:
+        super().__init__()
+        self._measure, self._period = measure, period
+
+    def on_epoch_end(self, epoch: int, logs: Logs) -> None:
+        if (epoch + 1) % self._period == 0 or epoch + 1 == self.params["epochs"]:
+            logs.update(self._measure())
+
+
+class Curves(keras.callbacks.Callback):
+    """Writes the logs for TensorBoard, by step. One writer per run, so that runs overlay."""
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__()
+        self._writer = tf.summary.create_file_writer(str(folder))
+
+    def on_epoch_end(self, epoch: int, logs: Logs) -> None:
+        with self._writer.as_default(step=int(self.model.optimizer.iterations)):
+            for name, value in logs.items():
+                tf.summary.scalar(_TAGS.get(name, name), value)
+        self._writer.flush()
+
+    def on_train_end(self, logs: Logs | None = None) -> None:
+        self._writer.close()
+
+
+class KeepBest(keras.callbacks.Callback):
+    """Stops after `patience` checks without a better merit, and keeps the best weights.
+
+    Keras's EarlyStopping holds its state in Python, where no checkpoint would save it.
+    """
+
+    def __init__(self, weights: list[tf.Variable], patience: int) -> None:
+        super().__init__()
+        self._weights, self._patience = weights, patience
+        self.state = tf.train.Checkpoint(
+            weights=[tf.Variable(weight) for weight in weights],
+            merit=tf.Variable(-math.inf, dtype=tf.float64),
+            epochs=tf.Variable(0),
+            misses=tf.Variable(0),
+        )
+
+    @property
+    def stopped(self) -> bool:
+        return int(self.state.misses) >= self._patience
+
+    def on_epoch_end(self, epoch: int, logs: Logs) -> None:
+        if "merit" not in logs:
+            return
+        # A tie goes to the later weights: a small validation part often cannot tell them apart.
+        if logs["merit"] >= float(self.state.merit):
+            self.state.merit.assign(logs["merit"])
+            self.state.epochs.assign(epoch + 1)
+            self.state.misses.assign(0)
+            for best, weight in zip(self.state.weights, self._weights, strict=True):
+                best.assign(weight)
+        else:
+            self.state.misses.assign_add(1)
+            self.model.stop_training = self.stopped
+
+    def restore(self) -> None:
+        for best, weight in zip(self.state.weights, self._weights, strict=True):
+            weight.assign(best)
+
+
+class SaveCheckpoint(keras.callbacks.Callback):
+    """Saves after every `period`-th epoch and after the last."""
+
+    def __init__(self, manager: tf.train.CheckpointManager, period: int) -> None:
+        super().__init__()
+        self._manager, self._period = manager, period
+
+    def on_epoch_end(self, epoch: int, logs: Logs) -> None:
+        if (epoch + 1) % self._period == 0 or epoch + 1 == self.params["epochs"]:
+            self._manager.save(checkpoint_number=epoch + 1)
+
+
+class Progress(keras.callbacks.Callback):
+    def __init__(self, title: str, steps: int, done: int) -> None:
+        super().__init__()
+        self.bar = progress_bar(title, steps, "step", initial=done)
+        self._shown: dict[str, str] = {}
+
+    def on_train_batch_end(self, batch: int, logs: Logs) -> None:
+        self._shown |= {"loss": f"{logs['loss']:.3f}", "p": f"{logs['p']:.2f}"}
+        self.bar.set_postfix(self._shown, refresh=False)
+        self.bar.update()
+
+    def on_epoch_end(self, epoch: int, logs: Logs) -> None:
+        if (recall := logs.get("validation_recall/hierarchical@20")) is not None:
+            self._shown["val_recall@20"] = f"{recall:.4f}"
+            self.bar.set_postfix(self._shown, refresh=False)

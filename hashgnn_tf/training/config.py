@@ -1,0 +1,89 @@
+"""`TrainConfig`: every setting of a training run. Each field is also a flag of the same name."""
+
+import dataclasses
+import math
+from numbers import Real
+
+from hashgnn_tf import limits
+from hashgnn_tf.errors import InputError
+from hashgnn_tf.settings import check_choice, setting
+
+_LEAST_INTEGERS = {
+    "seed": 0,
+    "epochs": 1,
+    "batch_size": 1,
+    "patience": 1,
+    "negatives": 1,
+    "depth": 1,
+}
+_RANGES = {
+    "learning_rate": (1e-12, math.inf),
+    "weight_decay": (0, math.inf),
+    "ranking_weight": (0, math.inf),
+    "margin": (0, math.inf),
+    "temperature": (0.02, math.inf),
+    "p_start": (0, 1),
+    "p_end": (0, 1),
+    "fixed_p": (0, 1),
+}
+_CHOICES = {"aggregator": ("mean", "concat"), "ranking_loss": ("hinge", "bpr")}
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class TrainConfig:
+    """None leaves a setting to the method, to the data's size, or to the validation part."""
+
+    method: str = setting("hashgnn_plus", "hashgnn_plus, hashgnn, hashgnn_nr or hash_ste.")
+    bits: int = setting(64, "The length of a code: a multiple of 8.")
+    seed: int = setting(0, "Fixes the split and the training.")
+    epochs: int | None = setting(None, "Passes over the training pairs, at most.")
+    batch_size: int | None = setting(None, "Pairs per step.")
+    learning_rate: float | None = setting(None, "Adam's first learning rate.")
+    weight_decay: float | None = setting(None, "Decoupled weight decay of the input vectors.")
+    patience: int | None = setting(None, "Validation checks without a gain before stopping.")
+    negatives: int | None = setting(None, "Negatives per pair, or per batch for hashgnn_plus.")
+    depth: int | None = setting(None, "Graph layers.")
+    p_start: float | None = setting(None, "The first p, the share of continuous values in a code.")
+    p_end: float | None = setting(None, "The last p.")
+    fixed_p: float | None = setting(None, "Hold p at this value; 0 is plain STE.")
+    refit: bool | None = setting(None, "After validation, train again with its pairs included.")
+
+    temperature: float | None = setting(None, "hashgnn_plus: the softmax temperature.")
+    spectral_start: bool | None = setting(None, "hashgnn_plus: start from the graph's spectrum.")
+    offsets: bool | None = setting(None, "hashgnn_plus: add a popularity term to each item.")
+
+    ranking_weight: float | None = setting(None, "The paper's model: lambda.")
+    margin: float | None = setting(None, "The paper's model: alpha.")
+    ranking_loss: str | None = setting(None, "The paper's model: hinge or bpr.")
+    aggregator: str | None = setting(None, "The paper's model: mean (Eq. 1) or concat.")
+    literal: bool | None = setting(None, "The paper's model: its settings to the letter.")
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "bits", limits.check_bits(self.bits))
+        for field in dataclasses.fields(self):
+            name, value = field.name, getattr(self, field.name)
+            if value is None and field.default is None:
+                continue
+            # NumPy's numbers become Python's, which JSON can store.
+            if name in _LEAST_INTEGERS:
+                value = limits.check_integer(name, value, _LEAST_INTEGERS[name], 2**31 - 1)
+            elif name in _RANGES:
+                value = _check_number(name, value, *_RANGES[name])
+            elif name in _CHOICES:
+                check_choice(name, value, _CHOICES[name])
+            elif field.type == bool | None:
+                check_choice(name, value, (True, False))
+                value = bool(value)
+            object.__setattr__(self, name, value)
+        if self.fixed_p is not None and (self.p_start, self.p_end) != (None, None):
+            raise InputError("Give either fixed_p, or p_start and p_end.")
+
+    def given(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+
+def _check_number(name: str, value: object, low: float, high: float) -> float:
+    if isinstance(value, Real) and math.isfinite(value) and low <= float(value) <= high:
+        return float(value)
+    bounds = f"of at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
+    raise InputError(f"{name} must be a number {bounds}. Received: {value!r}")

@@ -1,0 +1,51 @@
+"""Negative sampling, inside `tf.data`."""
+
+import numpy as np
+
+from hashgnn_tf.backend import tf
+from hashgnn_tf.data.interactions import Interactions
+from hashgnn_tf.data.ragged import Ragged, pair_keys
+
+
+class UnseenItemSampler:
+    """Draws uniformly from the items that a user does not have. Exact, and without retries.
+
+    If a user's items are a_0 < a_1 < ..., then a_j - j unseen items lie below a_j. So the unseen
+    item of rank r is r plus the number of j with a_j - j <= r, which a binary search counts.
+    """
+
+    def __init__(self, data: Interactions) -> None:
+        seen = data.by_user()
+        owners = seen.row_of_each_value()
+        unseen_below = seen.values - (np.arange(len(owners)) - seen.starts[owners])
+        self._keys = tf.constant(pair_keys(owners, unseen_below))
+        self._starts = tf.constant(seen.starts[:-1], tf.int32)
+        self._unseen_counts = tf.constant(data.item_count - seen.lengths(), tf.int64)
+
+    def __call__(self, users: tf.Tensor, count: int, seed: tf.Tensor) -> tf.Tensor:
+        """int32 [users, count]. A user who has every item gets -1."""
+        unseen = tf.gather(self._unseen_counts, users)[:, None]
+        draws = tf.random.stateless_uniform((tf.size(users), count), seed, 0, 2**62, tf.int64)
+        ranks = draws % tf.maximum(unseen, 1)
+        keys = tf.cast(users, tf.int64)[:, None] * 2**32 + ranks
+        places = tf.searchsorted(self._keys, tf.reshape(keys, [-1]), side="right")
+        skipped = tf.reshape(places, [-1, count]) - tf.gather(self._starts, users)[:, None]
+        return tf.where(unseen > 0, tf.cast(ranks, tf.int32) + skipped, -1)
+
+
+class SharedItemSampler:
+    """Draws items for a whole batch to share, in proportion to their degree."""
+
+    def __init__(self, data: Interactions) -> None:
+        owners = Ragged.from_pairs(data.items, data.users, data.item_count)
+        self._owners = tf.RaggedTensor.from_row_splits(owners.values, owners.starts)
+        self._ends = tf.constant(owners.starts[1:], tf.float64)
+
+    def __call__(self, count: int, seed: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+        """The items, and a (user, place) row wherever a user has the item at that place."""
+        # One draw from each of `count` equal strata: the same odds, with less variance.
+        strata = tf.range(count, dtype=tf.float64)
+        strata += tf.random.stateless_uniform([count], seed, dtype=tf.float64)
+        items = tf.searchsorted(self._ends[:-1], strata / count * self._ends[-1], side="right")
+        owners = tf.gather(self._owners, items)
+        return items, tf.stack([owners.values, tf.cast(owners.value_rowids(), tf.int32)], 1)

@@ -1,0 +1,63 @@
+"""Reads a model's outputs into NumPy, and makes a `Recommender` of them."""
+
+import dataclasses
+
+import numpy as np
+
+from hashgnn_tf.backend import tfgnn
+from hashgnn_tf.data.interactions import Interactions
+from hashgnn_tf.errors import TrainingError
+from hashgnn_tf.layers.graph import ITEM, NODE_SETS, USER
+from hashgnn_tf.models import HashGNN
+from hashgnn_tf.search.recommender import Recommender
+from hashgnn_tf.search.scoring import Scoring
+from hashgnn_tf.search.tables import Tables
+from hashgnn_tf.training.methods import Recipe
+
+DIVERGED = "Training diverged: {}. Lower --learning_rate."
+
+
+@dataclasses.dataclass(frozen=True)
+class Outputs:
+    """For each node set, the embeddings z and the messages that encode new neighbours."""
+
+    z: dict[str, np.ndarray]
+    messages: dict[str, np.ndarray]
+
+    def recommender(self, seen: Interactions, scoring: Scoring) -> Recommender:
+        users, items = (scoring.nodes(self.z[name], self.messages[name]) for name in (USER, ITEM))
+        return Recommender(Tables.assemble(seen, users, items, scoring))
+
+
+def read_outputs(model: HashGNN, graph: tfgnn.GraphTensor | None = None) -> Outputs:
+    """The outputs on `graph`, by default the training graph."""
+    graph = model.graph if graph is None else graph
+    z = {name: values.numpy() for name, values in model(graph).items()}
+    # The sign of NaN is a number, so the loss alone does not always show it.
+    if not all(np.isfinite(values).all() for values in z.values()):
+        raise TrainingError(DIVERGED.format("the embeddings hold NaN"))
+    if not _is_linear(model):
+        return Outputs(z, z)
+    messages = model.encoder.messages(model.features(graph))
+    return Outputs(z, {name: messages[name].numpy() for name in NODE_SETS})
+
+
+def first_scoring(model: HashGNN, recipe: Recipe) -> Scoring:
+    """The scoring that the objective implies, before validation has had its say.
+
+    With negatives drawn by degree, cosine / temperature estimates log(odds / degree). Adding
+    log(degree) back gives the odds.
+    """
+    weight = recipe.temperature if recipe.offsets else 0.0
+    return Scoring(
+        cosine=recipe.objective == "softmax",
+        gain=model.hash_layer.gain,
+        linear=_is_linear(model),
+        offset_weight=weight,
+        bias_weight=weight,
+    )
+
+
+def _is_linear(model: HashGNN) -> bool:
+    layer = model.hash_layer
+    return hasattr(model.encoder, "messages") and not layer.project and layer.normalise == "length"

@@ -1,0 +1,125 @@
+"""`RunFolder`: where a run keeps its progress, so that the same command can resume it."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from hashgnn_tf import atomic
+from hashgnn_tf.errors import InputError
+from hashgnn_tf.progress import logger
+from hashgnn_tf.search import store
+from hashgnn_tf.search.recommender import Recommender
+
+CHECKPOINTS, CURVES = "checkpoints", "tensorboard"
+SAVED_MODEL, METRICS = "saved_model", "metrics.json"
+_JOURNAL = "run.json"
+
+
+class RunFolder:
+    """A run's folder and its journal. With no folder, nothing is kept."""
+
+    def __init__(self, path: Path | None = None, journal: dict[str, Any] | None = None) -> None:
+        self.path = path
+        self._journal = journal or {"results": {}}
+
+    @classmethod
+    @contextlib.contextmanager
+    def open(
+        cls, out: atomic.StrPath | None, identity: dict[str, Any], overwrite: bool
+    ) -> Iterator[RunFolder]:
+        """Resumes an unfinished run of the same identity, or starts one where nothing is lost.
+
+        The run counts as finished once the block ends without an error.
+        """
+        if out is None:
+            yield cls()
+            return
+        path = Path(out).expanduser()
+        store.check_target(path, overwrite=True)
+        path.mkdir(parents=True, exist_ok=True)
+        with _locked(path):
+            run = cls(path, _journal_for(path, identity, overwrite))
+            run._write()
+            yield run
+            run._journal["finished"] = True
+            run._write()
+
+    def place(self, *names: str) -> Path | None:
+        return None if self.path is None else self.path.joinpath(*names)
+
+    def remember(self, key: str, compute: Callable[[], Any]) -> Any:
+        """What `compute` returns, or returned before the run was interrupted."""
+        if key not in self._journal["results"]:
+            self._journal["results"][key] = compute()
+            self._write()
+        return self._journal["results"][key]
+
+    def save(self, recommender: Recommender) -> None:
+        """Saves the model, and drops what was derived from the one that it replaces."""
+        if self.path is not None:
+            recommender.save(self.path, overwrite=True)
+            for name in (SAVED_MODEL, METRICS):
+                atomic.remove(self.path / name)
+
+    def _write(self) -> None:
+        if self.path is not None:
+            atomic.write_text(
+                self.path / CHECKPOINTS / _JOURNAL, json.dumps(self._journal, indent=2)
+            )
+
+
+def _journal_for(path: Path, identity: dict[str, Any], overwrite: bool) -> dict[str, Any]:
+    try:
+        journal = json.loads((path / CHECKPOINTS / _JOURNAL).read_bytes())
+        unfinished, same = not journal["finished"], journal["identity"] == identity
+    except (OSError, ValueError, KeyError, TypeError):
+        unfinished = same = False
+    if unfinished and same:
+        logger.info("Resuming the unfinished run in %s.", path)
+        return journal
+    store.check_target(path, overwrite)
+    taken = [
+        name for name in (CHECKPOINTS, CURVES, SAVED_MODEL, METRICS) if _holds_data(path / name)
+    ]
+    if taken and not overwrite:
+        held = "an unfinished run with other data or settings" if unfinished else taken[0]
+        raise InputError(
+            f"{path} already holds {held}. Choose another folder, or replace it with --overwrite."
+        )
+    # A model that is there stays until the new one is saved.
+    for name in (CHECKPOINTS, CURVES):
+        atomic.remove(path / name)
+    return {"identity": identity, "finished": False, "results": {}}
+
+
+def _holds_data(path: Path) -> bool:
+    """A kill during the journal's first write leaves a folder with only a draft in it."""
+    if path.is_dir():
+        return any(child.suffix != atomic.PARTIAL_SUFFIX for child in path.iterdir())
+    return path.exists()
+
+
+@contextlib.contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    """Keeps a second process out. The system frees the lock when its holder dies."""
+    if os.name == "nt":
+        yield
+        return
+    import fcntl
+
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"Another process is training in {path}.") from None
+        except OSError:
+            pass  # Some network file systems have no locks.
+        yield
+    finally:
+        os.close(descriptor)

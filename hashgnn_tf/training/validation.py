@@ -1,0 +1,94 @@
+"""`Validator`: scores a model's outputs on the validation part."""
+
+import numpy as np
+
+from hashgnn_tf.backend import tf
+from hashgnn_tf.data.interactions import Interactions, concatenate
+from hashgnn_tf.data.ragged import Ragged
+from hashgnn_tf.evaluation.metrics import mean_metrics
+from hashgnn_tf.layers.graph import ITEM, USER
+from hashgnn_tf.search.ranker import Ranker
+from hashgnn_tf.search.scoring import Scoring
+from hashgnn_tf.training.negatives import UnseenItemSampler
+from hashgnn_tf.training.outputs import Outputs
+
+KS = (20, 50)
+_MOST_USERS = 30_000
+_AUC_PAIRS = 20_000
+
+
+def merit(metrics: dict[str, float]) -> float:
+    """The one number that every choice maximises. Two metrics are less noisy than one."""
+    return (metrics["recall@20"] + metrics["ndcg@50"]) / 2
+
+
+class Validator:
+    """Ranks all items for a fixed sample of users, and compares fixed pairs for the AUC."""
+
+    def __init__(self, train: Interactions, validation: Interactions, seed: int) -> None:
+        rng = np.random.default_rng(seed)
+        degrees = train.item_degrees()
+        self._order = np.argsort(-degrees, kind="stable")  # As in `Tables`, so ties fall alike.
+        self._degrees, rows = degrees[self._order], np.argsort(self._order)
+        users = np.flatnonzero((validation.user_degrees() > 0) & (train.user_degrees() > 0))
+        self._users = np.sort(rng.permutation(users)[:_MOST_USERS])
+        self._seen, self._relevant = (
+            Ragged.from_pairs(part.users, rows[part.items], part.user_count).take(self._users)
+            for part in (train, validation)
+        )
+
+        sample = UnseenItemSampler(concatenate([train, validation]))
+        self._triples = {}
+        for name, part in (("train", train), ("validation", validation)):
+            pairs = part.select(rng.permutation(len(part))[:_AUC_PAIRS])
+            others = sample(tf.constant(pairs.users), 1, tf.constant([seed, 0])).numpy()[:, 0]
+            self._triples[name] = np.stack([pairs.users, pairs.items, others])[:, others >= 0]
+
+    @staticmethod
+    def possible(train: Interactions, validation: Interactions) -> bool:
+        return bool((train.user_degrees()[validation.users] > 0).any())
+
+    def ranking(self, outputs: Outputs, scoring: Scoring, search: str) -> dict[str, float]:
+        users = scoring.nodes(z := outputs.z[USER][self._users], z)
+        items = scoring.nodes(z := outputs.z[ITEM][self._order], z)
+        offsets, biases = scoring.popularity_terms(self._degrees, z.shape[1])
+        ranker = Ranker(items.codes, offsets, items.embeddings, biases)
+
+        def rank(rows: np.ndarray) -> np.ndarray:
+            codes, embeddings, seen = (
+                users.codes[rows],
+                users.embeddings[rows],
+                self._seen.take(rows),
+            )
+            return ranker.rank(codes, embeddings, seen, max(KS), search=search)[0]
+
+        return mean_metrics(rank, self._relevant, KS)
+
+    def curves(self, outputs: Outputs, scoring: Scoring) -> dict[str, float]:
+        """What TensorBoard shows of one check, and the check's `merit`."""
+        values: dict[str, float] = {}
+        for search in ("hamming", "hierarchical"):
+            metrics = self.ranking(outputs, scoring, search)
+            values |= {f"validation_recall/{search}@{k}": metrics[f"recall@{k}"] for k in KS}
+        values["merit"] = merit(metrics)
+        for name, triples in self._triples.items():
+            if triples.size:
+                z = [
+                    outputs.z[side][rows]
+                    for side, rows in zip((USER, ITEM, ITEM), triples, strict=True)
+                ]
+                values[f"auc/{name}"] = _auc(*(scoring.nodes(one, one).embeddings for one in z))
+                values[f"auc/{name}_codes"] = _auc(*(np.where(one >= 0, 1, -1) for one in z))
+        for name, side in outputs.z.items():
+            values[f"bit_balance/{name}"] = bit_balance(side)
+        return values
+
+
+def bit_balance(z: np.ndarray) -> float:
+    """1 when every bit is set in half of the codes, 0 when every bit is constant."""
+    return float(1 - np.abs(2 * (z >= 0).mean(axis=0) - 1).mean())
+
+
+def _auc(users: np.ndarray, positives: np.ndarray, negatives: np.ndarray) -> float:
+    lead = np.einsum("nd,nd->n", users, positives - negatives)
+    return float((np.sign(lead).mean() + 1) / 2)

@@ -1,0 +1,37 @@
+import re
+from pathlib import Path
+
+from setuptools import find_packages, setup
+
+HERE = Path(__file__).parent
+SOURCE = (HERE / "hashgnn_tf" / "__init__.py").read_text(encoding="utf-8")
+
+setup(
+    name="hashgnn-tf",
+    version=re.findall(r'^__version__ = "(.+)"', SOURCE, re.MULTILINE)[0],
+    description="HashGNN: binary codes for fast recommendation, learned by a graph neural network",
+    long_description=(HERE / "README.md").read_text(encoding="utf-8"),
+    long_description_content_type="text/markdown",
+    packages=find_packages(include=["hashgnn_tf", "hashgnn_tf.*"]),
+    package_data={"hashgnn_tf": ["py.typed"]},
+    python_requires=">=3.11",
+    install_requires=[
+        "absl-py>=2.1,<3",
+        "llvmlite>=0.50",
+        "numba>=0.68,<1",
+        "numpy>=2.0,<3",
+        "pandas>=3.0,<4",
+        "pyarrow>=18",
+        "scipy>=1.13,<2",
+        "tensorboard>=2.22,<3",
+        "tensorflow>=2.22,<2.23",
+        "tensorflow-gnn>=1.0.3,<2",
+        "tf-keras>=2.22,<2.23",
+        "tqdm>=4.66,<5",
+    ],
+    extras_require={
+        "bench": ["faiss-cpu>=1.16", "implicit>=0.7.3", "matplotlib>=3.9", "threadpoolctl>=3.5"],
+        "dev": ["hypothesis>=6.100", "mypy>=2", "pytest>=9", "ruff>=0.17"],
+    },
+    entry_points={"console_scripts": ["hashgnn = hashgnn_tf.cli.main:main"]},
+)

@@ -49,7 +49,9 @@ def run(flags: RunFlags, config: PaperConfig, place: DataDir, options: ReadOptio
     for one in configs:  # A mistake in the last must not wait for the first to train.
         method_recipe(one)
     start = _moment(flags.test_from)
-    split = load_split(flags.dataset, flags.split, config.seed, place.data_dir, options, start)
+    split = load_split(
+        flags.dataset, flags.split, config.seed, place.data_dir, start, **vars(options)
+    )
     name = Path(flags.dataset).resolve().name
     labels = {"dataset": name, "split": flags.split, "generated": flags.dataset == "demo"}
     for one in configs:

@@ -37,7 +37,7 @@ def train(
 ) -> None:
     if not flags.out:
         raise InputError("Name a folder for the model with --out=DIR.")
-    data = load_dataset(source, place.data_dir, options)
+    data = load_dataset(source, place.data_dir, **vars(options))
     recommender = api.train(data, **vars(flags), **vars(config))
     _report(recommender, flags.out)
 
@@ -48,7 +48,7 @@ def update(
     if not flags.out and not flags.overwrite:
         raise InputError("Name a new folder with --out, or update in place with --overwrite.")
     out, before = flags.out or folder, Recommender.load(folder)
-    after = before.update(load_dataset(source, place.data_dir, options))
+    after = before.update(load_dataset(source, place.data_dir, **vars(options)))
     after.save(out, overwrite=flags.overwrite)
     logger.info(
         "Folded in %d new users, %d new items and %d new interactions.",

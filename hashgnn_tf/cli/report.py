@@ -32,7 +32,7 @@ def inspect(
 ) -> None:
     if output.output is not None and not flags.edges:
         raise InputError("--output writes the pairs, so it needs --edges.")
-    data = load_dataset(source, place.data_dir, options)
+    data = load_dataset(source, place.data_dir, **vars(options))
     if flags.edges:
         starts = range(0, len(data), _PAIRS_AT_A_TIME)
         parts = (slice(start, start + _PAIRS_AT_A_TIME) for start in starts)
@@ -59,7 +59,10 @@ def evaluate(folder: str, flags: EvaluateFlags, place: DataDir, options: ReadOpt
 
     if not flags.test:
         raise InputError("Name the test interactions with --test=DATA.")
-    recommender, test = Recommender.load(folder), load_dataset(flags.test, place.data_dir, options)
+    recommender, test = (
+        Recommender.load(folder),
+        load_dataset(flags.test, place.data_dir, **vars(options)),
+    )
     candidates = CANDIDATES if flags.candidates is None else flags.candidates
     print(json.dumps(score(recommender, test, candidates=candidates), indent=2))
 

@@ -3,6 +3,7 @@
 import dataclasses
 import os
 from pathlib import Path
+from typing import Any
 
 from hashgnn_tf.atomic import StrPath
 from hashgnn_tf.data import splits
@@ -13,6 +14,7 @@ from hashgnn_tf.data.reading.options import ReadOptions
 from hashgnn_tf.data.reading.read import apply_filters, folder_files, read_source
 from hashgnn_tf.errors import InputError
 from hashgnn_tf.progress import logger
+from hashgnn_tf.settings import check_choice, from_keywords
 
 SPLITS = ("paper", "standard", "time")
 
@@ -96,11 +98,12 @@ def locate(source: StrPath, data_dir: StrPath | None = None) -> list[Path]:
     )
 
 
-def load_dataset(
-    source: StrPath, data_dir: StrPath | None = None, options: ReadOptions | None = None
-) -> Interactions:
-    """All the interactions of a named data set, a file or a folder."""
-    options = options or ReadOptions()
+def load_dataset(source: StrPath, data_dir: StrPath | None = None, **reading: Any) -> Interactions:
+    """All the interactions of a named data set, a file or a folder.
+
+    `reading` takes the options of `read_interactions`.
+    """
+    options = from_keywords(ReadOptions, reading)
     if source == "demo" and not Path(source).is_file():
         if options.min_rating is not None:
             raise InputError("--min_rating needs ratings, and the demo data has none.")
@@ -113,22 +116,21 @@ def load_split(
     kind: str = "paper",
     seed: int = 0,
     data_dir: StrPath | None = None,
-    options: ReadOptions | None = None,
     test_from: float | None = None,
+    **reading: Any,
 ) -> splits.Split:
     """Reads a data set and splits it in one of the ways in `SPLITS`."""
-    options = options or ReadOptions()
-    if kind not in SPLITS:
-        raise InputError(f"split must be one of {', '.join(SPLITS)}. Received: {kind!r}")
+    check_choice("split", kind, SPLITS)
     if test_from is not None and kind != "time":
         raise InputError("--test_from needs --split=time.")
     if kind == "paper":
-        return splits.paper_split(load_dataset(source, data_dir, options), seed)
+        return splits.paper_split(load_dataset(source, data_dir, **reading), seed)
     if kind == "time":
-        return splits.time_split(load_dataset(source, data_dir, options), test_from)
+        return splits.time_split(load_dataset(source, data_dir, **reading), test_from)
     files = [] if source == "demo" else locate(source, data_dir)
     if len(files) != 2:
         raise InputError(f"{source} has no given train and test parts. Use --split=paper.")
+    options = from_keywords(ReadOptions, reading)
     if options.k_core:
         raise InputError("--k_core would change the given parts. Use it with --split=paper.")
     train, test = (read_source([file], options) for file in files)

@@ -18,6 +18,7 @@ from hashgnn_tf import atomic
 from hashgnn_tf.data.ids import IdMap
 from hashgnn_tf.data.ragged import Ragged
 from hashgnn_tf.errors import InputError, ModelFileError
+from hashgnn_tf.locking import locked
 from hashgnn_tf.search.scoring import Nodes, Scoring
 from hashgnn_tf.search.tables import Tables
 
@@ -28,9 +29,15 @@ _ID_PARTS = ("text", "starts", "order")
 
 
 def save(tables: Tables, info: dict[str, Any], folder: Path, overwrite: bool) -> None:
-    check_target(folder, overwrite)
+    check_target(folder, overwrite=True)
+    with locked(folder):
+        check_target(folder, overwrite)
+        _commit(tables, info, folder)
+
+
+def _commit(tables: Tables, info: dict[str, Any], folder: Path) -> None:
     arrays = folder / f"tables-{uuid.uuid4().hex[:8]}"
-    arrays.mkdir(parents=True)
+    arrays.mkdir()
     try:
         digests = {}
         for name, array in _flatten(tables).items():

@@ -16,21 +16,19 @@ def export_codes(
 
     - `<side>_ids.json`: the id of each row.
     - `<side>_codes.npy`: uint8 [n, bits / 8].
-    - `<side>_codes_with_offsets.npy`: longer codes whose plain Hamming distance includes the
-      item's offset, for indexes that know no offsets. An item gets as many extra ones as its
-      offset, and a user gets zeros.
+    - `<side>_codes_with_offsets.npy`: the codes of `with_offsets`.
 
     `item_offsets.npy` has the offsets themselves.
     """
     tables = recommender.tables
     offsets, _ = tables.popularity_terms()
-    extra = np.packbits(np.arange(offsets.max()) < offsets[:, None], axis=1)
+    long_users, long_items = with_offsets(tables.users.codes, tables.items.codes, offsets)
     arrays = {
         "user_codes": tables.users.codes,
         "item_codes": tables.items.codes,
         "item_offsets": offsets,
-        "user_codes_with_offsets": np.pad(tables.users.codes, ((0, 0), (0, extra.shape[1]))),
-        "item_codes_with_offsets": np.concatenate([tables.items.codes, extra], axis=1),
+        "user_codes_with_offsets": long_users,
+        "item_codes_with_offsets": long_items,
     }
     with atomic.replacing(export_target(path, overwrite, "item_codes.npy")) as draft:
         draft.mkdir()
@@ -38,3 +36,12 @@ def export_codes(
             np.save(draft / f"{name}.npy", array)
         for side, ids in (("user", recommender.user_ids), ("item", recommender.item_ids)):
             (draft / f"{side}_ids.json").write_text(json.dumps(ids), encoding="ascii")
+
+
+def with_offsets(
+    user_codes: np.ndarray, item_codes: np.ndarray, offsets: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Longer codes whose plain Hamming distance includes the item's offset, for indexes that
+    know no offsets. An item gets as many extra ones as its offset, and a user gets zeros."""
+    extra = np.packbits(np.arange(offsets.max()) < offsets[:, None], axis=1)
+    return np.pad(user_codes, ((0, 0), (0, extra.shape[1]))), np.hstack([item_codes, extra])

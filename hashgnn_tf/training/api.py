@@ -53,6 +53,11 @@ def train(
     else:
         parts = hold_out(data, VALIDATION_SHARE, recipe.seed)
     logger.info("Training %s, %d bits, on %s.", recipe.method, recipe.bits, data.describe())
+    if (data.user_degrees() < 2).mean() > 0.5:
+        logger.warning(
+            "Most users have a single interaction, which shows nothing about what goes together. "
+            "Expect little more than popularity; a longer log or --k_core would help."
+        )
     identity = {"recipe": repr(recipe), "data": [part.fingerprint() for part in parts]}
     with RunFolder.open(out, identity, overwrite) as run:
         from hashgnn_tf.training.stages import learn

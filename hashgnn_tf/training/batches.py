@@ -28,15 +28,21 @@ def triplet_batches(
 
 
 def shared_negative_batches(
-    data: Interactions, *, batch_size: int, negatives: int, seed: int = 0, first_epoch: int = 0
+    data: Interactions,
+    *,
+    batch_size: int,
+    negatives: int,
+    seed: int = 0,
+    first_epoch: int = 0,
+    weigh_users: bool = True,
 ) -> tf.data.Dataset:
     """Endless batches for `SampledSoftmax`.
 
-    A pair weighs 1 / sqrt(its user's degree): recall counts each user once, and unweighted
-    pairs would let the few most active users decide the codes.
+    With `weigh_users` a pair weighs 1 / sqrt(its user's degree): recall counts each user once,
+    and unweighted pairs would let the few most active users decide the codes.
     """
     sample = SharedItemSampler(data)
-    weights = np.maximum(data.user_degrees(), 1) ** -0.5
+    weights = np.maximum(data.user_degrees(), 1) ** (-0.5 if weigh_users else 0.0)
     user_weights = tf.constant(weights / weights[data.users].mean(), tf.float32)
 
     def make(users: tf.Tensor, items: tf.Tensor, draw: tf.Tensor) -> dict[str, tf.Tensor]:

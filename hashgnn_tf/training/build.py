@@ -1,6 +1,7 @@
 """From a `Recipe` to a compiled model and its batches."""
 
 import contextlib
+import functools
 import random
 from collections.abc import Iterator
 
@@ -48,8 +49,10 @@ def build_model(recipe: Recipe, data: Interactions) -> models.HashGNN:
 
 
 def build_batches(recipe: Recipe, data: Interactions, first_epoch: int = 0) -> tf.data.Dataset:
-    softmax = recipe.objective == "softmax"
-    return (batches.shared_negative_batches if softmax else batches.triplet_batches)(
+    make = batches.triplet_batches
+    if recipe.objective == "softmax":
+        make = functools.partial(batches.shared_negative_batches, weigh_users=recipe.weigh_users)
+    return make(
         data,
         batch_size=recipe.batch_size,
         negatives=recipe.negatives,

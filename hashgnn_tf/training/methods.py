@@ -20,6 +20,7 @@ class Recipe:
         batch_size: 0 cuts an epoch into `batches` steps, within the bounds on a batch.
         epochs: 0 takes as many as make `steps` steps.
         tuned: The settings that short trials on the validation part choose.
+        weigh_users: See `batches.shared_negative_batches`.
         sparse: See `layers.propagation.neighbour_sum`.
     """
 
@@ -29,10 +30,10 @@ class Recipe:
     encoder: str = "sage"
     objective: str = "pairwise"
     epochs: int = 0
-    steps: int = 1600
+    steps: int = 2000
     batch_size: int = 0
-    batches: int = 16
-    learning_rate: float = 0.01
+    batches: int = 24
+    learning_rate: float = 0.02
     weight_decay: float = 0.0
     patience: int = 5
     negatives: int = 5
@@ -49,6 +50,7 @@ class Recipe:
     aggregator: str = "mean"
     literal: bool = False
     tuned: tuple[str, ...] = ()
+    weigh_users: bool = True
     sparse: bool = True
 
 

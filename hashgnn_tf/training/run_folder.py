@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import contextlib
 import json
-import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 from hashgnn_tf import atomic
 from hashgnn_tf.errors import InputError
+from hashgnn_tf.locking import locked
 from hashgnn_tf.progress import logger
 from hashgnn_tf.search import store
 from hashgnn_tf.search.recommender import Recommender
@@ -41,9 +41,10 @@ class RunFolder:
             return
         path = Path(out).expanduser()
         store.check_target(path, overwrite=True)
-        path.mkdir(parents=True, exist_ok=True)
-        with _locked(path):
+        with locked(path):
             run = cls(path, _journal_for(path, identity, overwrite))
+            for draft in path.glob(f".*{atomic.PARTIAL_SUFFIX}"):  # Left by a kill.
+                atomic.remove(draft)
             run._write()
             yield run
             run._journal["finished"] = True
@@ -102,24 +103,3 @@ def _holds_data(path: Path) -> bool:
     if path.is_dir():
         return any(child.suffix != atomic.PARTIAL_SUFFIX for child in path.iterdir())
     return path.exists()
-
-
-@contextlib.contextmanager
-def _locked(path: Path) -> Iterator[None]:
-    """Keeps a second process out. The system frees the lock when its holder dies."""
-    if os.name == "nt":
-        yield
-        return
-    import fcntl
-
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"Another process is training in {path}.") from None
-        except OSError:
-            pass  # Some network file systems have no locks.
-        yield
-    finally:
-        os.close(descriptor)

@@ -3,14 +3,17 @@
 import dataclasses
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from hashgnn_tf.search.scoring import Scoring
 from hashgnn_tf.training.methods import Recipe
 from hashgnn_tf.training.outputs import Outputs
 from hashgnn_tf.training.validation import Validator, merit
 
-Settings = TypeVar("Settings", Recipe, Scoring)
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
+
+Settings = TypeVar("Settings", bound="DataclassInstance")
 
 _LADDERS: dict[str, Sequence[float]] = {
     "temperature": (0.05, 0.065, 0.08, 0.1, 0.125, 0.16, 0.2, 0.25, 0.32, 0.4, 0.5),

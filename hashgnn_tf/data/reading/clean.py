@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+import unicodedata
 
 import numpy as np
 import pandas as pd
@@ -55,6 +56,8 @@ def to_interactions(table: Table) -> Interactions:
             table.notes.append(
                 f"Times are left out; only a split by time needs them. {why_no_times}"
             )
+    for role, ids in (("user", user_ids), ("item", item_ids)):
+        table.notes += _doubts_about(role, ids)
     data = Interactions(user_ids, item_ids, users, items, times, why_no_times).select(keep)
     return dataclasses.replace(data.without_idle_ids(), notes=tuple(table.report()))
 
@@ -70,10 +73,6 @@ def _ids(table: Table, role: str) -> tuple[np.ndarray, np.ndarray]:
     ids = texts.to_numpy(zero_copy_only=False)
     if not table.padded:
         return ids, places
-    if rounded := next((one for one in ids if "E+" in one and _ROUNDED.fullmatch(one)), None):
-        table.notes.append(
-            f"The {role} id {rounded!r} looks like a number that a spreadsheet rounded."
-        )
     trimmed = pc.utf8_trim(texts, _SPACES).to_numpy(zero_copy_only=False)
     spaced = trimmed != ids
     # Spaces are layout when every id has them, or when they bring all ids to one width.
@@ -87,6 +86,18 @@ def _ids(table: Table, role: str) -> tuple[np.ndarray, np.ndarray]:
         trimmed = np.where(filled, ids, "")
     merged, distinct = pd.factorize(trimmed)
     return np.asarray(distinct, object), merged.astype(np.int32)[places]
+
+
+def _doubts_about(role: str, ids: np.ndarray) -> list[str]:
+    """Ids are never changed on a guess, but signs of damage are worth a note."""
+    notes = []
+    if rounded := next((one for one in ids if "E+" in one and _ROUNDED.fullmatch(one)), None):
+        notes.append(f"The {role} id {rounded!r} looks like a number that a spreadsheet rounded.")
+    plain = pd.Index([unicodedata.normalize("NFKC", one).casefold().strip() for one in ids])
+    if plain.has_duplicates:
+        first, second, *_ = ids[plain == plain[plain.duplicated()][0]]
+        notes.append(f"Similar {role} ids are kept apart, such as {first!a} and {second!a}.")
+    return notes
 
 
 def _times(table: Table, keep: np.ndarray) -> np.ndarray:

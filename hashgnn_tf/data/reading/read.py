@@ -23,6 +23,7 @@ from hashgnn_tf.settings import from_keywords
 
 # Western words have an accented letter here and there. Other scripts, read so, give runs of them.
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[ÂÃ][^\x00-\x7fA-ZÀ-Þ]")
+_JSON_OBJECT = re.compile(r'^\s*\{\s*"[^"]*"\s*:', re.MULTILINE)
 
 
 def read_interactions(source: Any, **options: Any) -> Interactions:
@@ -119,10 +120,10 @@ def _read_file(path: Path, table: Table) -> Interactions:
         lines = iter(text)
         head = list(itertools.islice(lines, 3))
         start, lines = "".join(head).lstrip(), itertools.chain(head, lines)
-        if options.format == "jsonl" or (not options.format and re.match(r'\{\s*"', start)):
-            records.read_json_lines(lines, table)
-        elif not options.format and re.match(r"\[\s*\{", start):
+        if not options.format and re.match(r"\[\s*\{", start):
             raise InputError("It is one JSON array. Save it as JSON Lines: an object on each line.")
+        if options.format == "jsonl" or (not options.format and _JSON_OBJECT.search(start)):
+            records.read_json_lines(lines, table)
         else:
             read_delimited(lines, table)
     if text.guessed:

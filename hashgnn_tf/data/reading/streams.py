@@ -9,7 +9,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from typing import Any
 
 from hashgnn_tf import limits
 from hashgnn_tf.errors import InputError
@@ -122,12 +122,11 @@ class Lines:
         self.encoding = encoding or _marked_encoding(stream.peek(HEAD_BYTES))
         self.guessed = False
         self._may_guess = encoding is None and self.encoding == "utf-8"
-        self._text: IO[str] = io.TextIOWrapper(
-            stream, self.encoding, errors="surrogateescape", newline=""
-        )
+        self._stream = stream
 
     def __iter__(self) -> Iterator[str]:
-        read, most, number = self._text.readline, limits.MAX_LINE_CHARACTERS, 0
+        text = io.TextIOWrapper(self._stream, self.encoding, errors="surrogateescape", newline="")
+        read, most, number = text.readline, limits.MAX_LINE_CHARACTERS, 0
         try:
             while line := read(most + 1):
                 number += 1
@@ -143,6 +142,8 @@ class Lines:
                 yield line
         except UnicodeError as error:
             raise self._wrong_encoding(f"The text after line {number}") from error
+        finally:
+            text.close()
 
     def _decoded(self, line: str, number: int) -> str:
         # Files that were joined end to end have a byte-order mark at the start of each part.

@@ -1,0 +1,66 @@
+"""What each ingredient of hashgnn_plus adds: test recall with that one taken out."""
+
+import dataclasses
+import sys
+from typing import Any
+
+from measuring import Results
+
+from hashgnn_tf import evaluate
+from hashgnn_tf.cli.command import Command
+from hashgnn_tf.cli.source import DataDir
+from hashgnn_tf.data.datasets import load_split
+from hashgnn_tf.data.splits import Split
+from hashgnn_tf.settings import setting
+from hashgnn_tf.training.methods import METHODS, Recipe
+from hashgnn_tf.training.run_folder import RunFolder
+from hashgnn_tf.training.stages import learn
+
+CHANGES: dict[str, dict[str, Any]] = {
+    "nothing": {},
+    "nothing, another seed": {"seed": 1},
+    "offsets": {"offsets": False},
+    "guidance (p = 0)": {"p_start": 0.0, "p_end": 0.0},
+    "signs in training (p = 1)": {"p_start": 1.0, "p_end": 1.0},
+    "spectral start": {"spectral_start": False},
+    "softmax (the paper's loss instead)": {"objective": "pairwise", "negatives": 5},
+    "LightGCN (the paper's encoder instead)": {"encoder": "sage", "depth": 2},
+    "user weights": {"weigh_users": False},
+    "weight decay": {"weight_decay": 0.0},
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class AblationFlags:
+    dataset: str = setting("gowalla", "A name, a file or a folder.")
+    split: str = setting("standard", "paper, standard or time.")
+    epochs: int = setting(20, "Fewer than the default run has, to keep the cost down.")
+    out: str = setting("runs/ablation.json", "The results file, which is resumed.")
+
+
+def recall(split: Split, recipe: Recipe) -> dict[str, Any]:
+    model = learn(recipe, split.train, split.validation, RunFolder(), fold_back=False)
+    found = evaluate(model, split.test, ks=[20], searches=["hamming", "hierarchical"])
+    return {search: metrics["recall@20"] for search, metrics in found.items()}
+
+
+def benchmark(flags: AblationFlags, place: DataDir) -> None:
+    split, results = (
+        load_split(flags.dataset, flags.split, data_dir=place.data_dir),
+        Results(flags.out),
+    )
+    whole = dataclasses.replace(
+        METHODS["hashgnn_plus"], bits=64, epochs=flags.epochs, tuned=(), refit=False
+    )
+    for name, change in CHANGES.items():
+        results.measure(name, recall, split, dataclasses.replace(whole, **change))
+
+
+if __name__ == "__main__":
+    Command(
+        name="python experiments/benchmark_ablation.py",
+        summary=__doc__,
+        example="python experiments/benchmark_ablation.py --dataset=gowalla",
+        groups=(AblationFlags, DataDir),
+        run=benchmark,
+    ).main(sys.argv[1:])

@@ -1,0 +1,77 @@
+"""Test recall of hashgnn_plus with default settings, beside popularity and a tuned ALS."""
+
+import dataclasses
+import sys
+from pathlib import Path
+from typing import Any
+
+import peers
+from measuring import Results, timed
+
+from hashgnn_tf import Recommender, evaluate
+from hashgnn_tf.cli.command import Command
+from hashgnn_tf.cli.source import DataDir
+from hashgnn_tf.data.datasets import load_split
+from hashgnn_tf.data.interactions import concatenate
+from hashgnn_tf.data.splits import Split
+from hashgnn_tf.search.scoring import Scoring
+from hashgnn_tf.settings import setting
+from hashgnn_tf.training.api import run_experiment
+from hashgnn_tf.training.config import TrainConfig
+
+_KEPT = ("recall@20", "ndcg@20", "recall@50")
+
+
+@dataclasses.dataclass(frozen=True)
+class QualityFlags:
+    dataset: str = setting("gowalla", "A name, a file or a folder.")
+    split: str = setting("paper", "paper, standard or time.")
+    bits: str = setting("64", "Code lengths, as a,b.")
+    factors: str = setting("64", "ALS widths, as a,b.")
+    runs: str = setting("runs", "Where the trained models go.")
+    out: str = setting("runs/quality.json", "The results file, which is resumed.")
+
+
+def ours(split: Split, bits: int, folder: Path) -> dict[str, Any]:
+    metrics = run_experiment(split, TrainConfig(bits=bits), folder, labels={}, overwrite=True)
+    model = Recommender.load(folder)
+    return {
+        **{search: {n: found[n] for n in _KEPT} for search, found in metrics["test"].items()},
+        "train_seconds": metrics["train_seconds"],
+        "chosen": {name: model.info["recipe"][name] for name in model.info["recipe"]["tuned"]},
+        "scoring": dataclasses.asdict(model.tables.scoring),
+    }
+
+
+def peer(split: Split, factors: int | None) -> dict[str, Any]:
+    """ALS, or popularity for None. Like ours, it is fitted again with the validation pairs."""
+    both = concatenate([split.train, split.validation])
+    if factors is None:
+        outputs, row = peers.popularity(both), {}
+    else:
+        als = peers.tuned_als(split, peers.Als(factors))
+        seconds, outputs = timed(lambda: als.fit(both))
+        row = {"train_seconds": seconds, "chosen": dataclasses.asdict(als)}
+    found = evaluate(outputs.recommender(both, Scoring()), split.test, searches=["continuous"])
+    return {"continuous": {name: found["continuous"][name] for name in _KEPT}, **row}
+
+
+def benchmark(flags: QualityFlags, place: DataDir) -> None:
+    split = load_split(flags.dataset, flags.split, data_dir=place.data_dir)
+    name, results = Path(flags.dataset).name, Results(flags.out)
+    for bits in filter(None, flags.bits.split(",")):
+        folder = Path(flags.runs, name, f"hashgnn_plus-{bits}-{flags.split}-seed0")
+        results.measure(f"{name} {flags.split} hashgnn_plus {bits}", ours, split, int(bits), folder)
+    for factors in filter(None, flags.factors.split(",")):
+        results.measure(f"{name} {flags.split} als {factors}", peer, split, int(factors))
+    results.measure(f"{name} {flags.split} popular", peer, split, None)
+
+
+if __name__ == "__main__":
+    Command(
+        name="python experiments/benchmark_quality.py",
+        summary=__doc__,
+        example="python experiments/benchmark_quality.py --split=standard --bits=32,64,256",
+        groups=(QualityFlags, DataDir),
+        run=benchmark,
+    ).main(sys.argv[1:])

@@ -1,0 +1,99 @@
+"""Training speed: the sparse path against broadcast and pool, and the time to reach ALS."""
+
+import dataclasses
+import sys
+from typing import Any
+
+import peers
+from measuring import Results, best_time, timed
+
+from hashgnn_tf import evaluate
+from hashgnn_tf.backend import tf
+from hashgnn_tf.cli.command import Command
+from hashgnn_tf.cli.source import DataDir
+from hashgnn_tf.data.datasets import load_split
+from hashgnn_tf.data.interactions import concatenate
+from hashgnn_tf.data.splits import Split
+from hashgnn_tf.errors import TrainingError
+from hashgnn_tf.search.scoring import Scoring
+from hashgnn_tf.settings import setting
+from hashgnn_tf.training.build import build_batches, build_model
+from hashgnn_tf.training.fit import fit
+from hashgnn_tf.training.methods import METHODS, Recipe, sized_for
+from hashgnn_tf.training.outputs import Outputs, first_scoring, read_outputs
+from hashgnn_tf.training.validation import Validator
+
+_EPOCHS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 50)
+
+
+@dataclasses.dataclass(frozen=True)
+class TrainingFlags:
+    dataset: str = setting("gowalla", "A name, a file or a folder.")
+    split: str = setting("standard", "paper, standard or time.")
+    out: str = setting("runs/training.json", "The results file, which is resumed.")
+
+
+def step_times(split: Split, recipe: Recipe) -> dict[str, Any]:
+    recipe = sized_for(recipe, len(split.train))
+    batch = next(iter(build_batches(recipe, split.train)))
+
+    def seconds(sparse: bool) -> float:
+        model = build_model(dataclasses.replace(recipe, sparse=sparse), split.train)
+        step = tf.function(model.train_step)
+        return best_time(lambda: step(batch)["loss"].numpy(), repeats=8)[0]
+
+    sparse, pooled = seconds(True), seconds(False)
+    return {"sparse_seconds": sparse, "pooled_seconds": pooled, "ratio": pooled / sparse}
+
+
+def time_to_als(split: Split) -> dict[str, Any]:
+    """The shortest whole run, start-up and tracing included, that matches ALS on validation."""
+    validator, als = (
+        Validator(split.train, split.validation, 0),
+        peers.tuned_als(split, peers.Als()),
+    )
+    both = concatenate([split.train, split.validation])
+
+    def recalls(outputs: Outputs, scoring: Scoring, search: str) -> dict[str, float]:
+        test = evaluate(outputs.recommender(both, scoring), split.test, ks=[20], searches=[search])
+        validation = validator.ranking(outputs, scoring, search)
+        return {"validation": validation["recall@20"], "test": test[search]["recall@20"]}
+
+    def trained(epochs: int) -> tuple[Outputs, Scoring]:
+        recipe = dataclasses.replace(METHODS["hashgnn_plus"], bits=64, epochs=epochs)
+        model, _ = fit(sized_for(recipe, len(split.train)), split.train, f"{epochs} epochs")
+        return read_outputs(model), first_scoring(model, recipe)
+
+    als_seconds, factors = best_time(lambda: als.fit(split.train))
+    target = recalls(factors, Scoring(), "continuous")
+    for epochs in _EPOCHS:
+        seconds, result = timed(lambda: trained(epochs))  # noqa: B023
+        reached = recalls(*result, "hierarchical")
+        if reached["validation"] >= target["validation"]:
+            return {
+                "als": {"seconds": als_seconds, **target},
+                "ours": {"seconds": seconds, "epochs": epochs, **reached},
+                "ratio": seconds / als_seconds,
+            }
+    raise TrainingError(f"{_EPOCHS[-1]} epochs did not reach ALS's recall: {reached} < {target}")
+
+
+def benchmark(flags: TrainingFlags, place: DataDir) -> None:
+    split, results = (
+        load_split(flags.dataset, flags.split, data_dir=place.data_dir),
+        Results(flags.out),
+    )
+    for method, bits in (("hashgnn_plus", 64), ("hashgnn", 32)):
+        recipe = dataclasses.replace(METHODS[method], bits=bits)
+        results.measure(f"step {method} {bits}", step_times, split, recipe)
+    results.measure("time to ALS", time_to_als, split)
+
+
+if __name__ == "__main__":
+    Command(
+        name="python experiments/benchmark_training.py",
+        summary=__doc__,
+        example="python experiments/benchmark_training.py --dataset=gowalla",
+        groups=(TrainingFlags, DataDir),
+        run=benchmark,
+    ).main(sys.argv[1:])

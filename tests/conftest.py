@@ -1,0 +1,30 @@
+import hypothesis
+import pytest
+
+import hashgnn_tf as hg
+from hashgnn_tf.data.generate import planted_interactions
+from hashgnn_tf.data.splits import paper_split
+from tests.helpers import random_recommender
+
+hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def planted():
+    return planted_interactions(400, 600, 12_000, communities=10)
+
+
+@pytest.fixture(scope="session")
+def split(planted):
+    return paper_split(planted)
+
+
+@pytest.fixture(scope="session")
+def untrained(planted):
+    return random_recommender(planted, cosine=True, offset_weight=0.1, bias_weight=0.1)
+
+
+@pytest.fixture(scope="session")
+def trained(split):
+    return hg.train(split.train, bits=32, epochs=20, temperature=0.25, depth=2)

@@ -1,0 +1,43 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from hashgnn_tf.data.interactions import Interactions
+from hashgnn_tf.search.recommender import Recommender
+from hashgnn_tf.search.scoring import Scoring
+from hashgnn_tf.search.tables import Tables
+
+ROOT = Path(__file__).parent.parent
+ENVIRONMENT = {**os.environ, "PYTHONPATH": str(ROOT)}
+for name in ("TF_CPP_MIN_LOG_LEVEL", "TF_USE_LEGACY_KERAS"):
+    ENVIRONMENT.pop(name, None)
+ODD_IDS = ["007", "7", "1e5", "1.10", "NA", "null", "2024-01-02", "a,b", 'q"t', "é", "猫", "True"]
+
+
+def python(*arguments, cwd=None):
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, env=ENVIRONMENT, cwd=cwd)
+
+
+def pairs_of(data):
+    return list(zip(data.user_ids[data.users], data.item_ids[data.items], strict=True))
+
+
+def from_pairs(pairs):
+    user_ids, users = np.unique(np.array([u for u, _ in pairs], object), return_inverse=True)
+    item_ids, items = np.unique(np.array([i for _, i in pairs], object), return_inverse=True)
+    return Interactions(user_ids, item_ids, users.astype(np.int32), items.astype(np.int32))
+
+
+def random_recommender(data, bits=32, **scoring):
+    """An untrained model, for tests of everything but quality."""
+    rng = np.random.default_rng(0)
+    scoring = Scoring(**scoring)
+    users, items = (
+        scoring.nodes(*np.tanh(rng.standard_normal((2, count, bits), np.float32)))
+        for count in (data.user_count, data.item_count)
+    )
+    return Recommender(Tables.assemble(data, users, items, scoring))

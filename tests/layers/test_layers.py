@@ -1,0 +1,121 @@
+import numpy as np
+import pytest
+
+from hashgnn_tf import layers
+from hashgnn_tf.backend import keras, tf
+from hashgnn_tf.data.generate import planted_interactions
+from hashgnn_tf.layers.graph import states_of, with_states
+from hashgnn_tf.layers.propagation import neighbour_sum
+from tests.helpers import python
+
+FULL = planted_interactions(30, 40, 300, communities=2)
+DATA = FULL.select((FULL.users != 3) & (FULL.items != 5))  # Two nodes without edges.
+USERS, ITEMS = DATA.user_count, DATA.item_count
+ADJACENCY = np.zeros((USERS + ITEMS, USERS + ITEMS), np.float32)
+ADJACENCY[DATA.users, USERS + DATA.items] = ADJACENCY[USERS + DATA.items, DATA.users] = 1
+DEGREES = ADJACENCY.sum(axis=1, keepdims=True)
+X = np.random.default_rng(0).standard_normal((USERS + ITEMS, 16), np.float32)
+
+
+def graph_of(x):
+    return with_states(layers.build_graph(DATA), {"user": x[:USERS], "item": x[USERS:]})
+
+
+def stacked(states):
+    return tf.concat([states["user"], states["item"]], 0)
+
+
+@pytest.mark.parametrize("traced", [False, True])
+def test_the_sparse_path_equals_broadcast_and_pool(traced):
+    graph = layers.build_graph(DATA)
+    weights = np.random.default_rng(1).random(len(DATA), np.float32)
+
+    def value_and_gradient(x, sparse):
+        with tf.GradientTape() as tape:
+            tape.watch(x)
+            gather = neighbour_sum(graph, tf.constant(weights), sparse=sparse)
+            sums = stacked(gather(gather({"user": x[:USERS], "item": x[USERS:]})))
+            loss = tf.reduce_sum(tf.sin(sums))
+        return sums, tape.gradient(loss, x)
+
+    run = tf.function(value_and_gradient) if traced else value_and_gradient
+    fast, plain = run(tf.constant(X), True), run(tf.constant(X), False)
+    assert np.abs(plain[1]).mean() > 1
+    np.testing.assert_allclose(fast, plain, atol=1e-3)
+
+
+@pytest.mark.parametrize("sparse", [True, False])
+@pytest.mark.parametrize("units", [4, 32])
+@pytest.mark.parametrize("aggregator", ["mean", "concat"])
+def test_sage_is_equation_1(aggregator, units, sparse):
+    layer = layers.SageLayer(units=units, aggregator=aggregator, sparse=sparse)
+    found = stacked(states_of(layer(graph_of(X))))
+    if aggregator == "mean":
+        linear = (X + ADJACENCY @ X) / (DEGREES + 1) @ layer.own.kernel.numpy()
+    else:
+        neighbours = ADJACENCY @ X / np.maximum(DEGREES, 1)
+        linear = X @ layer.own.kernel.numpy() + neighbours @ layer.neighbours.kernel.numpy()
+    np.testing.assert_allclose(found, np.maximum(linear, 0.2 * linear), atol=1e-5)
+
+
+def test_light_gcn_sums_powers_and_its_messages_give_its_output():
+    root = np.sqrt(np.maximum(DEGREES, 1))
+    step = ADJACENCY / root / root.T
+    expected = (step + step @ step + step @ step @ step) @ X
+    layer = layers.LightGCN(depth=3)
+    np.testing.assert_allclose(stacked(states_of(layer(graph_of(X)))), expected, atol=1e-5)
+    messages = stacked(layer.messages(graph_of(X))).numpy()
+    np.testing.assert_allclose(ADJACENCY @ messages / root, expected, atol=1e-5)
+
+
+def test_guided_sign_mixes_forward_and_copies_backward():
+    z = tf.constant([-0.5, 0.0, 0.25, -0.75])
+    with tf.GradientTape() as tape:
+        tape.watch(z)
+        mixed = layers.guided_sign(z, tf.constant([False, False, True, True]))
+        loss = tf.reduce_sum(mixed * [1.0, 2, 3, 4])
+    assert mixed.numpy().tolist() == [-1, 1, 0.25, -0.75]
+    assert tape.gradient(loss, z).numpy().tolist() == [1, 2, 3, 4]
+
+
+@pytest.mark.parametrize(
+    ("normalise", "expected"),
+    [
+        ("none", X),
+        ("bits", (X - X.mean(axis=0)) / X.std(axis=0)),
+        ("length", 4 * X / np.linalg.norm(X, axis=1, keepdims=True)),
+    ],
+)
+def test_hash_layer(normalise, expected):
+    z, h = layers.HashLayer(bits=16, normalise=normalise, gain=1.5, project=False)(X)
+    np.testing.assert_allclose(z, np.tanh(1.5 * expected), atol=1e-5)
+    np.testing.assert_array_equal(h, np.sign(expected))
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: layers.IdEmbeddings(users=USERS, items=ITEMS, width=8),
+        lambda: layers.SageLayer(units=8, aggregator="concat"),
+        lambda: layers.SageEncoder(widths=(12, 6)),
+        lambda: layers.LightGCN(depth=2),
+        lambda: layers.HashLayer(bits=8, normalise="none", gain=2.0),
+    ],
+)
+def test_a_layer_comes_back_from_its_config_and_a_checkpoint(make, tmp_path):
+    def output(layer):
+        if isinstance(layer, layers.HashLayer):
+            return layer(X)[0]
+        return stacked(states_of(layer(graph_of(X))))
+
+    layer = make()
+    expected = output(layer)
+    copy = keras.layers.deserialize(keras.layers.serialize(layer))
+    tf.train.Checkpoint(copy).read(tf.train.Checkpoint(layer).write(str(tmp_path / "layer")))
+    np.testing.assert_array_equal(output(copy), expected)
+
+
+def test_keras_3_gets_advice():
+    result = python("-c", "import tensorflow as tf; tf.keras.Model; import hashgnn_tf.layers")
+    assert "already Keras 3" in result.stderr
+    assert "TF_USE_LEGACY_KERAS=1" in result.stderr

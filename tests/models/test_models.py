@@ -1,0 +1,85 @@
+import dataclasses
+
+import numpy as np
+import pytest
+from scipy.special import expit
+
+from hashgnn_tf import models
+from hashgnn_tf.backend import keras, tf
+from hashgnn_tf.models.hashgnn import bernoulli_mask
+from hashgnn_tf.training.build import build_batches, build_model
+from hashgnn_tf.training.methods import METHODS
+
+
+@pytest.mark.parametrize("kind", ["hinge", "bpr"])
+def test_the_papers_loss_by_hand(kind):
+    users, items = tf.constant([[1.0, 1]]), tf.constant([[1.0, 1], [1, -1], [1, 0.5]])
+    batch = {
+        "user": tf.constant([0]),
+        "item": tf.constant([0]),
+        "negatives": tf.constant([[1, 2, -1]]),
+    }
+    losses = models.CrossEntropyAndRanking(calibrate=False, ranking_loss=kind)(users, items, batch)
+    # The products are 2 for the positive, and 0 and 1.5 for the negatives.
+    cross_entropy = -np.log([expit(2), 1 - expit(0), 1 - expit(1.5)]).mean()
+    ranking = {
+        "hinge": (0 + expit(1.5) - expit(2) + 0.2) / 2,
+        "bpr": -np.log(expit([2, 0.5])).mean(),
+    }[kind]
+    assert {name: float(value) for name, value in losses.items()} == pytest.approx(
+        {"cross_entropy": cross_entropy, "ranking": ranking, "loss": cross_entropy + ranking / 2}
+    )
+
+
+def test_the_softmax_and_its_gradients_equal_the_plain_form():
+    rng = np.random.default_rng(0)
+    users, items = (tf.Variable(rng.standard_normal((n, 8), np.float32)) for n in (5, 7))
+    batch = {
+        "user": tf.constant([3, 0, 0, 3, 1, 0]),
+        "item": tf.constant([2, 6, 1, 0, 2, 6]),
+        "weight": tf.constant([1.0, 2, 3, 4, 5, 6]),
+        "negatives": tf.constant([2, 4, 4]),
+        "own": tf.constant([[3, 0], [1, 0], [1, 1], [1, 2]]),  # User 1 has every negative.
+    }
+    with tf.GradientTape(persistent=True) as tape:
+        fast = models.SampledSoftmax(temperature=0.2)(users, items, batch)["loss"]
+        scores = tf.math.l2_normalize(users, 1) @ tf.transpose(tf.math.l2_normalize(items, 1)) / 0.2
+        negative = tf.gather(scores, batch["negatives"], axis=1)
+        negative = tf.gather(
+            negative - tf.scatter_nd(batch["own"], [1e4] * 4, [5, 3]), batch["user"]
+        )
+        positive = tf.gather_nd(scores, tf.stack([batch["user"], batch["item"]], 1))
+        logits = tf.concat([positive[:, None], negative], 1)
+        plain = -tf.reduce_mean(batch["weight"] * tf.nn.log_softmax(logits)[:, 0])
+    assert float(fast) == pytest.approx(float(plain), rel=1e-5)
+    for table in (users, items):
+        np.testing.assert_allclose(
+            tape.gradient(fast, table), tape.gradient(plain, table), atol=1e-5
+        )
+
+
+@pytest.mark.parametrize("p", [0.0, 0.3, 1.0])
+def test_the_mask_is_bernoulli_per_element(p):
+    mask = bernoulli_mask((20_000, 8), tf.constant(p), (0, 1)).numpy()
+    np.testing.assert_allclose(mask.mean(axis=0), p, atol=0.012 if 0 < p < 1 else 0)
+    assert (mask[:, 0] & mask[:, 1]).mean() == pytest.approx(p * p, abs=0.01)
+
+
+@pytest.mark.parametrize(("method", "first", "last"), [("hashgnn", 1, 0.625), ("hash_ste", 0, 0)])
+def test_p_reaches_the_codes_without_retracing(planted, method, first, last):
+    recipe = dataclasses.replace(METHODS[method], epochs=4, batch_size=len(planted))
+    model = build_model(recipe, planted)
+
+    class Shares(keras.layers.Layer):
+        def call(self, users, items, batch):
+            share = tf.reduce_mean(tf.cast(tf.abs(users) < 1, tf.float32))
+            zero = 0 * tf.reduce_sum(users) * tf.reduce_sum(items)
+            return {"loss": zero, "cross_entropy": zero, "ranking": share}
+
+    model.objective = Shares()
+    history = model.fit(
+        build_batches(recipe, planted), epochs=4, steps_per_epoch=1, verbose=0
+    ).history
+    assert history["p"] == pytest.approx(np.linspace(first, last, 4))
+    assert history["ranking"] == pytest.approx(history["p"], abs=0.02)
+    assert model.train_function.experimental_get_tracing_count() == 1

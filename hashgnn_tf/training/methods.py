@@ -64,15 +64,15 @@ METHODS = {
         steps=300,
         batches=6,
         learning_rate=0.03,
-        weight_decay=0.3,
+        weight_decay=1.0,
         patience=10,
         negatives=512,
         depth=3,
-        p_end=0.0,
+        p_end=0.3,
         refit=True,
         spectral_start=True,
         offsets=True,
-        tuned=("temperature", "depth"),
+        tuned=("temperature", "depth", "epochs"),
     ),
 }
 

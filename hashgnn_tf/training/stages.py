@@ -14,7 +14,6 @@ from hashgnn_tf.training.run_folder import CHECKPOINTS, CURVES, RunFolder
 from hashgnn_tf.training.tuning import tune_recipe, tune_scoring
 from hashgnn_tf.training.validation import Validator
 
-_TRIAL_SHARE = 1 / 4  # Of the full run's epochs.
 _TRIAL_BITS = 64
 
 
@@ -88,11 +87,7 @@ def _tuned(recipe: Recipe, train: Interactions, validator: Validator, run: RunFo
         title = "trial " + " ".join(f"{name}={getattr(candidate, name)}" for name in recipe.tuned)
 
         def measure() -> float:
-            short = dataclasses.replace(
-                candidate,
-                bits=min(recipe.bits, _TRIAL_BITS),
-                epochs=max(1, round(recipe.epochs * _TRIAL_SHARE)),
-            )
+            short = dataclasses.replace(candidate, bits=min(recipe.bits, _TRIAL_BITS))
             model, _ = fit(short, train, title)
             return tune_scoring(validator, read_outputs(model), first_scoring(model, short))[1]
 

@@ -17,7 +17,7 @@ Settings = TypeVar("Settings", bound="DataclassInstance")
 
 _LADDERS: dict[str, Sequence[float]] = {
     "temperature": (0.05, 0.065, 0.08, 0.1, 0.125, 0.16, 0.2, 0.25, 0.32, 0.4, 0.5),
-    "depth": (1, 2, 3, 4),
+    "depth": (1, 2, 3, 4, 6, 8),
 }
 _POPULARITY_STEPS = (0, 0.25, 0.5, 0.7, 0.85, 1, 1.15, 1.35, 1.6, 2, 2.5, 3.2, 4)
 _CODE_SHARES = (0, 0.25, 0.5, 0.75)
@@ -41,10 +41,17 @@ def climb(
 
 
 def tune_recipe(recipe: Recipe, trial: Callable[[Recipe], float]) -> Recipe:
+    """Climbs each of the recipe's open settings in turn, in trials a quarter as long as it."""
     trial = functools.cache(trial)
+    lengths = sorted({max(1, round(recipe.epochs / part)) for part in (16, 8, 4, 2)})
+    ladders = {**_LADDERS, "epochs": lengths}
+    best = dataclasses.replace(recipe, epochs=max(1, round(recipe.epochs / 4)))
     for name in recipe.tuned:
-        recipe = climb(recipe, name, _LADDERS[name], trial)
-    return recipe
+        best = climb(best, name, ladders[name], trial)
+    # Still rising at half the length: the whole length needs no trial, as it can stop early.
+    if "epochs" not in recipe.tuned or best.epochs == lengths[-1]:
+        return dataclasses.replace(best, epochs=recipe.epochs)
+    return best
 
 
 def tune_scoring(validator: Validator, outputs: Outputs, scoring: Scoring) -> tuple[Scoring, float]:

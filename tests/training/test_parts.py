@@ -98,6 +98,12 @@ def test_climbing_finds_the_peak(peak):
     assert best.depth == peak
 
 
+@pytest.mark.parametrize(("ideal", "chosen"), [(1, 3), (6, 6), (12, 12), (40, 48)])
+def test_the_length_of_a_run_is_tuned(ideal, chosen):
+    recipe = Recipe(epochs=48, tuned=("epochs",))
+    assert tuning.tune_recipe(recipe, lambda trial: -abs(trial.epochs - ideal)).epochs == chosen
+
+
 def test_floats_that_only_mislead_are_dropped(split):
     rng = np.random.default_rng(0)
     patterns = rng.choice([-1.0, 1.0], (10, 32))

@@ -25,6 +25,7 @@ CHANGES: dict[str, dict[str, Any]] = {
     "spectral start": {"spectral_start": False},
     "softmax (the paper's loss instead)": {"objective": "pairwise", "negatives": 5},
     "LightGCN (the paper's encoder instead)": {"encoder": "sage", "depth": 2},
+    "graph filter": {"graph_filter": False},
     "user weights": {"weigh_users": False},
     "weight decay": {"weight_decay": 0.0},
 }

@@ -131,7 +131,7 @@ def hierarchical(items: int, bits: int) -> dict[str, Any]:
 
 
 def against_floats(ranker: Ranker, table: np.ndarray, queries: np.ndarray) -> dict[str, Any]:
-    codes, nothing = pack_signs(queries), Ragged.empty(len(queries))
+    codes, nothing = pack_signs(queries[:, : ranker.index.bits]), Ragged.empty(len(queries))
     ours, _ = best_time(lambda: ranker.rank(codes, queries, nothing, K))
     index = faiss.IndexFlatIP(table.shape[1])
     index.add(table)

@@ -36,8 +36,9 @@ def random_recommender(data, bits=32, **scoring):
     """An untrained model, for tests of everything but quality."""
     rng = np.random.default_rng(0)
     scoring = Scoring(**scoring)
+    width = bits + scoring.filter_rank
     users, items = (
-        scoring.nodes(*np.tanh(rng.standard_normal((2, count, bits), np.float32)))
-        for count in (data.user_count, data.item_count)
+        scoring.nodes(*np.tanh(rng.standard_normal((2, count, width), np.float32)), users=is_user)
+        for count, is_user in ((data.user_count, True), (data.item_count, False))
     )
     return Recommender(Tables.assemble(data, users, items, scoring))

@@ -11,7 +11,7 @@ _ROUNDS = 8  # How many new nodes in a row may lie between a new node and the tr
 _ROWS_AT_A_TIME = 1024
 
 
-def encode(neighbours: Ragged, messages: np.ndarray, scoring: Scoring) -> Nodes:
+def encode(neighbours: Ragged, messages: np.ndarray, scoring: Scoring, *, users: bool) -> Nodes:
     """A node for each list of neighbours. It passes on the mean of their messages."""
     sums = np.zeros((len(neighbours), messages.shape[1]), np.float32)
     filled = np.flatnonzero(neighbours.lengths())
@@ -20,7 +20,8 @@ def encode(neighbours: Ragged, messages: np.ndarray, scoring: Scoring) -> Nodes:
         part = neighbours.take(rows)
         sums[rows] = np.add.reduceat(messages[part.values], part.starts[:-1])
     means = sums / np.maximum(neighbours.lengths(), 1).astype(np.float32)[:, None]
-    return scoring.nodes(scoring.squash(sums), means)
+    means[:, means.shape[1] - scoring.filter_rank :] = 0  # The two sides' filters differ in scale.
+    return scoring.nodes(scoring.squash(sums), means, users=users)
 
 
 def update(tables: Tables, new: Interactions) -> Tables:
@@ -29,12 +30,13 @@ def update(tables: Tables, new: Interactions) -> Tables:
     after = concatenate([before, new.without_idle_ids()]).without_repeats()
     scoring = tables.scoring
     sides = [
-        _Side(tables.users, before.user_degrees(), after.by_user(), scoring),
+        _Side(tables.users, before.user_degrees(), after.by_user(), scoring, users=True),
         _Side(
             tables.items,
             before.item_degrees(),
             Ragged.from_pairs(after.items, after.users, after.item_count),
             scoring,
+            users=False,
         ),
     ]
     for _ in range(_ROUNDS):
@@ -51,11 +53,17 @@ class _Side:
     """The users or the items during an update: a writable copy, with rows for the new ones."""
 
     def __init__(
-        self, nodes: Nodes, old_degrees: np.ndarray, neighbours: Ragged, scoring: Scoring
+        self,
+        nodes: Nodes,
+        old_degrees: np.ndarray,
+        neighbours: Ragged,
+        scoring: Scoring,
+        *,
+        users: bool,
     ) -> None:
         added = len(neighbours) - len(old_degrees)
         self.nodes = Nodes(*(np.pad(array, ((0, added), (0, 0))) for array in nodes))
-        self._neighbours, self._scoring = neighbours, scoring
+        self._neighbours, self._scoring, self._users = neighbours, scoring, users
         old_degrees = np.pad(old_degrees, (0, added))
         changed = neighbours.lengths() > old_degrees
         self._changed = np.flatnonzero(changed)
@@ -73,4 +81,6 @@ class _Side:
         self.nodes.embeddings[self._stale] = fresh.embeddings
 
     def _encode(self, rows: np.ndarray, other: "_Side") -> Nodes:
-        return encode(self._neighbours.take(rows), other.nodes.messages, self._scoring)
+        return encode(
+            self._neighbours.take(rows), other.nodes.messages, self._scoring, users=self._users
+        )

@@ -120,7 +120,7 @@ class Recommender:
         rows = self.tables.item_ids.rows(ids)
         owners = np.repeat(np.arange(len(lists)), [len(history) for history in lists])
         seen = Ragged.from_pairs(owners[rows >= 0], rows[rows >= 0], len(lists))
-        users = fold_in.encode(seen, self.tables.items.messages, self.tables.scoring)
+        users = fold_in.encode(seen, self.tables.items.messages, self.tables.scoring, users=True)
         known = np.asarray(users.messages.any(axis=1))
         allowed = self._allowed(allow, block)
         ranking = self._rank(
@@ -147,7 +147,7 @@ class Recommender:
         known = rows >= 0
         found, scores = self._plain_ranker.rank(
             self.tables.items.codes[rows],
-            self.tables.items.embeddings[rows],
+            self.tables.items.embeddings[rows, : self.bits],
             Ragged.from_pairs(np.flatnonzero(known), rows[known], len(rows)),
             self._reachable(k),
             search=search,
@@ -199,7 +199,9 @@ class Recommender:
     @functools.cached_property
     def _plain_ranker(self) -> Ranker:
         zeros = np.zeros(len(self.tables.item_ids), np.uint8)
-        return Ranker(self.tables.items.codes, zeros, self.tables.items.embeddings, zeros)
+        # The graph filter's columns grow with popularity, so they are left out too.
+        embeddings = self.tables.items.embeddings[:, : self.bits]
+        return Ranker(self.tables.items.codes, zeros, embeddings, zeros)
 
     def _reachable(self, k: int) -> int:
         return min(limits.check_k(k), len(self.tables.item_ids))

@@ -15,8 +15,8 @@ class Nodes(NamedTuple):
 
     Attributes:
         codes: uint8 [n, bits / 8].
-        embeddings: float32 [n, bits]. Their inner products re-rank the candidates.
-        messages: float32 [n, bits]. Their sum over a node's neighbours encodes that node, which
+        embeddings: float32 [n, bits + filter rank]. Their inner products re-rank the candidates.
+        messages: The same shape. Their sum over a node's neighbours encodes that node, which
             is how histories and new items are served without the network.
     """
 
@@ -40,6 +40,9 @@ class Scoring:
         offset_weight: The cosine of two codes gains this times log(1 + the item's degree).
         bias_weight: The same for the embeddings. None takes the offsets' own rounded term, so
             that a `code_share` of 1 re-ranks into the order that the codes gave.
+        filter_rank: Embeddings and messages end in this many columns from a graph filter. For an
+            item, those of the embedding are its sum of messages.
+        filter_weight: For a user they are that sum, scaled to this length.
     """
 
     cosine: bool = False
@@ -48,18 +51,28 @@ class Scoring:
     code_share: float = 0.0
     offset_weight: float = 0.0
     bias_weight: float | None = 0.0
+    filter_rank: int = 0
+    filter_weight: float = 0.0
 
-    def nodes(self, z: np.ndarray, messages: np.ndarray) -> Nodes:
+    def nodes(self, values: np.ndarray, messages: np.ndarray, *, users: bool) -> Nodes:
+        """`values` holds z, and then the graph filter's sums."""
+        z, filtered = np.split(values, [values.shape[1] - self.filter_rank], axis=1)
         embeddings = z
         if self.code_share:
             signs = np.where(z >= 0, np.float32(1), np.float32(-1))
             embeddings = (1 - self.code_share) * z + self.code_share * signs
         if self.cosine:
             embeddings = _unit(embeddings)
+        if self.filter_rank:
+            filtered = self.filter_weight * _unit(filtered) if users else filtered
+            embeddings = np.hstack([embeddings, filtered])
+        embeddings = np.where(values.any(axis=1, keepdims=True), embeddings, 0)  # No signal at all.
         return Nodes(pack_signs(z), embeddings.astype(np.float32, copy=False), messages)
 
     def squash(self, sums: np.ndarray) -> np.ndarray:
-        return np.tanh(self.gain * sums.shape[1] ** 0.5 * _unit(sums))
+        """From sums of messages to the `values` that `nodes` takes."""
+        x, filtered = np.split(sums, [sums.shape[1] - self.filter_rank], axis=1)
+        return np.hstack([np.tanh(self.gain * x.shape[1] ** 0.5 * _unit(x)), filtered])
 
     def popularity_terms(self, degrees: np.ndarray, bits: int) -> tuple[np.ndarray, np.ndarray]:
         """Each item's uint8 offset to the Hamming distance, and float32 bias to the score."""

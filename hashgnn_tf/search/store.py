@@ -142,8 +142,9 @@ def _flatten(tables: Tables) -> dict[str, np.ndarray]:
 
 def _check_shapes(tables: Tables, bits: int) -> None:
     """Checksums catch accidents; this catches a writer that got the format wrong."""
+    width = bits + tables.scoring.filter_rank
     for ids, nodes in ((tables.user_ids, tables.users), (tables.item_ids, tables.items)):
-        wanted = [(len(ids), bits // 8), (len(ids), bits), (len(ids), bits)]
+        wanted = [(len(ids), bits // 8), (len(ids), width), (len(ids), width)]
         if [array.shape for array in nodes] != wanted or len(ids.starts) != len(ids) + 1:
             raise ValueError("its arrays do not have matching shapes")
     if (len(tables.seen), len(tables.item_degrees)) != (len(tables.user_ids), len(tables.item_ids)):

@@ -1,5 +1,7 @@
 """Hierarchical search in stock TensorFlow ops. It answers as `Recommender` does."""
 
+import functools
+
 import numpy as np
 
 from hashgnn_tf import limits
@@ -93,14 +95,13 @@ class ServingModule(tf.Module):
 
     def _encode(self, total: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         """`Scoring.squash` and `Scoring.nodes` for one sum of messages."""
-        scoring = self._scoring
-        z = tf.tanh(scoring.gain * self._bits**0.5 * tf.math.l2_normalize(total, epsilon=EPSILON))
+        scoring, unit = self._scoring, functools.partial(tf.math.l2_normalize, epsilon=EPSILON)
+        z = tf.tanh(scoring.gain * self._bits**0.5 * unit(total[: self._bits]))
         bits = tf.reshape(tf.cast(z >= 0, tf.int32), [-1, 8])
         code = tf.cast(tf.reduce_sum(bits * 2 ** np.arange(8, dtype=np.int32), 1), tf.uint8)
-        embedding = (1 - scoring.code_share) * z + scoring.code_share * tf.where(z >= 0, 1.0, -1.0)
-        return code, tf.math.l2_normalize(
-            embedding, epsilon=EPSILON
-        ) if scoring.cosine else embedding
+        blend = (1 - scoring.code_share) * z + scoring.code_share * tf.where(z >= 0, 1.0, -1.0)
+        filtered = scoring.filter_weight * unit(total[self._bits :])
+        return code, tf.concat([unit(blend) if scoring.cosine else blend, filtered], 0)
 
     def _answer(
         self, code: tf.Tensor, embedding: tf.Tensor, seen: tf.Tensor, known: tf.Tensor, k: tf.Tensor

@@ -51,6 +51,7 @@ class TrainConfig:
     temperature: float | None = setting(None, "hashgnn_plus: the softmax temperature.")
     spectral_start: bool | None = setting(None, "hashgnn_plus: start from the graph's spectrum.")
     offsets: bool | None = setting(None, "hashgnn_plus: add a popularity term to each item.")
+    graph_filter: bool | None = setting(None, "hashgnn_plus: let validation widen the embeddings.")
 
     ranking_weight: float | None = setting(None, "The paper's model: lambda.")
     margin: float | None = setting(None, "The paper's model: alpha.")

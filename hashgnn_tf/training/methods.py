@@ -44,6 +44,7 @@ class Recipe:
     temperature: float = 0.1
     spectral_start: bool = False
     offsets: bool = False
+    graph_filter: bool = False
     ranking_weight: float = 0.5
     margin: float = 0.2
     ranking_loss: str = "hinge"
@@ -72,13 +73,14 @@ METHODS = {
         refit=True,
         spectral_start=True,
         offsets=True,
+        graph_filter=True,
         tuned=("temperature", "depth", "epochs"),
     ),
 }
 
 _LITERAL: dict[str, Any] = {"batch_size": 256, "learning_rate": 0.001, "steps": 10_000}
 _ONLY_FOR = {
-    "softmax": ("temperature", "spectral_start", "offsets"),
+    "softmax": ("temperature", "spectral_start", "offsets", "graph_filter"),
     "pairwise": ("ranking_weight", "margin", "ranking_loss", "aggregator", "literal"),
 }
 _LEAST_BATCH, _MOST_BATCH = 1024, 2**19

@@ -10,22 +10,36 @@ from hashgnn_tf.errors import TrainingError
 from hashgnn_tf.layers.graph import ITEM, NODE_SETS, USER
 from hashgnn_tf.models import HashGNN
 from hashgnn_tf.search.recommender import Recommender
-from hashgnn_tf.search.scoring import Scoring
+from hashgnn_tf.search.scoring import Nodes, Scoring
 from hashgnn_tf.search.tables import Tables
 from hashgnn_tf.training.methods import Recipe
+from hashgnn_tf.training.spectral import GraphFilter
 
 DIVERGED = "Training diverged: {}. Lower --learning_rate."
 
 
 @dataclasses.dataclass(frozen=True)
 class Outputs:
-    """For each node set, the embeddings z and the messages that encode new neighbours."""
+    """For each node set, the embeddings z and the messages that encode new neighbours.
+
+    Attributes:
+        graph_filter: Further columns for both, which a scoring may use.
+    """
 
     z: dict[str, np.ndarray]
     messages: dict[str, np.ndarray]
+    graph_filter: GraphFilter | None = None
+
+    def nodes(self, name: str, scoring: Scoring, rows: np.ndarray | slice = slice(None)) -> Nodes:
+        values, messages = self.z[name][rows], self.messages[name][rows]
+        if scoring.filter_rank:
+            assert self.graph_filter is not None
+            values = np.hstack([values, self.graph_filter.sums[name][rows]])
+            messages = np.hstack([messages, self.graph_filter.messages[name][rows]])
+        return scoring.nodes(values, messages, users=name == USER)
 
     def recommender(self, seen: Interactions, scoring: Scoring) -> Recommender:
-        users, items = (scoring.nodes(self.z[name], self.messages[name]) for name in (USER, ITEM))
+        users, items = self.nodes(USER, scoring), self.nodes(ITEM, scoring)
         return Recommender(Tables.assemble(seen, users, items, scoring))
 
 

@@ -5,12 +5,14 @@ import time
 
 from hashgnn_tf.data.interactions import Interactions, concatenate
 from hashgnn_tf.layers import build_graph
+from hashgnn_tf.models import HashGNN
 from hashgnn_tf.progress import logger
 from hashgnn_tf.search.recommender import Recommender
 from hashgnn_tf.training.fit import fit
 from hashgnn_tf.training.methods import Recipe, sized_for, steps_per_epoch
-from hashgnn_tf.training.outputs import first_scoring, read_outputs
+from hashgnn_tf.training.outputs import Outputs, first_scoring, read_outputs
 from hashgnn_tf.training.run_folder import CHECKPOINTS, CURVES, RunFolder
+from hashgnn_tf.training.spectral import graph_filter
 from hashgnn_tf.training.tuning import tune_recipe, tune_scoring
 from hashgnn_tf.training.validation import Validator
 
@@ -57,9 +59,11 @@ def learn(
     )
     scoring, merit = first_scoring(model, recipe), None
     if validator is not None:
-        scoring, merit = tune_scoring(validator, read_outputs(model), scoring)
+        logger.info("Choosing the scoring.")
+        outputs = _outputs(model, train, recipe.graph_filter, recipe.seed)
+        scoring, merit = tune_scoring(validator, outputs, scoring)
+        del outputs
 
-    graph = None
     if recipe.refit and len(validation):
         del model
         # Larger batches, so that the steps and their schedules stay as validated.
@@ -68,9 +72,9 @@ def learn(
         model, _ = fit(
             again, both, "refit", epochs=epochs, checkpoints=run.place(CHECKPOINTS, "refit")
         )
-    elif fold_back:
-        graph = build_graph(both)
-    recommender = read_outputs(model, graph).recommender(both, scoring)
+    final = both if recipe.refit or fold_back else train
+    outputs = _outputs(model, final, scoring.filter_rank > 0, recipe.seed)
+    recommender = outputs.recommender(both, scoring)
     recommender.info = {
         "method": recipe.method,
         "seed": recipe.seed,
@@ -80,6 +84,13 @@ def learn(
         "train_seconds": round(time.perf_counter() - started, 1),
     }
     return recommender
+
+
+def _outputs(model: HashGNN, data: Interactions, with_filter: bool, seed: int) -> Outputs:
+    outputs = read_outputs(model, build_graph(data))
+    return dataclasses.replace(
+        outputs, graph_filter=graph_filter(data, seed) if with_filter else None
+    )
 
 
 def _tuned(recipe: Recipe, train: Interactions, validator: Validator, run: RunFolder) -> Recipe:

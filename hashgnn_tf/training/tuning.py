@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from hashgnn_tf.search.scoring import Scoring
 from hashgnn_tf.training.methods import Recipe
 from hashgnn_tf.training.outputs import Outputs
+from hashgnn_tf.training.spectral import FILTER_RANK
 from hashgnn_tf.training.validation import Validator, merit
 
 if TYPE_CHECKING:
@@ -19,21 +20,30 @@ _LADDERS: dict[str, Sequence[float]] = {
     "temperature": (0.05, 0.065, 0.08, 0.1, 0.125, 0.16, 0.2, 0.25, 0.32, 0.4, 0.5),
     "depth": (1, 2, 3, 4, 6, 8),
 }
+_DEPTH_MUST_GAIN = 1.01  # Every layer slows every step, and short trials flatter depth.
 _POPULARITY_STEPS = (0, 0.25, 0.5, 0.7, 0.85, 1, 1.15, 1.35, 1.6, 2, 2.5, 3.2, 4)
 _CODE_SHARES = (0, 0.25, 0.5, 0.75)
+_FILTER_WEIGHTS = (0.015, 0.03, 0.06, 0.1, 0.15, 0.22, 0.33, 0.5, 0.75)
+_FILTER_MUST_GAIN = 1.005  # Its columns cost memory and time.
 
 
 def climb(
-    start: Settings, name: str, ladder: Sequence[Any], score: Callable[[Settings], float]
+    start: Settings,
+    name: str,
+    ladder: Sequence[Any],
+    score: Callable[[Settings], float],
+    must_gain: float = 1.0,
 ) -> Settings:
-    """Moves one setting along its ladder, up or else down, for as long as the score rises."""
+    """Moves one setting along its ladder, up or else down, while the score rises by that factor."""
     place = origin = min(range(len(ladder)), key=lambda i: abs(ladder[i] - getattr(start, name)))
 
     def at(rung: int) -> Settings:
         return dataclasses.replace(start, **{name: ladder[rung]})
 
     for step in (1, -1):
-        while 0 <= place + step < len(ladder) and score(at(place)) < score(at(place + step)):
+        while 0 <= place + step < len(ladder):
+            if must_gain * score(at(place)) >= score(at(place + step)):
+                break
             place += step
         if place != origin:
             break
@@ -47,7 +57,7 @@ def tune_recipe(recipe: Recipe, trial: Callable[[Recipe], float]) -> Recipe:
     ladders = {**_LADDERS, "epochs": lengths}
     best = dataclasses.replace(recipe, epochs=max(1, round(recipe.epochs / 4)))
     for name in recipe.tuned:
-        best = climb(best, name, ladders[name], trial)
+        best = climb(best, name, ladders[name], trial, _DEPTH_MUST_GAIN if name == "depth" else 1)
     # Still rising at half the length: the whole length needs no trial, as it can stop early.
     if "epochs" not in recipe.tuned or best.epochs == lengths[-1]:
         return dataclasses.replace(best, epochs=recipe.epochs)
@@ -55,7 +65,7 @@ def tune_recipe(recipe: Recipe, trial: Callable[[Recipe], float]) -> Recipe:
 
 
 def tune_scoring(validator: Validator, outputs: Outputs, scoring: Scoring) -> tuple[Scoring, float]:
-    """The best popularity weights and share of code in the embeddings, and their merit.
+    """The best popularity weights, share of code and weight of the filter, and their merit.
 
     If re-ranking still loses to the codes alone, it is set to keep the codes' order.
     """
@@ -66,12 +76,18 @@ def tune_scoring(validator: Validator, outputs: Outputs, scoring: Scoring) -> tu
 
     if not scoring.cosine:  # The paper's model is searched as the paper says.
         return scoring, reranked(scoring)
-    if scoring.offset_weight:
-        weights = [step * scoring.offset_weight for step in _POPULARITY_STEPS]
-        scoring = climb(scoring, "offset_weight", weights, lambda s: merit(ranking(s, "hamming")))
-        scoring = climb(scoring, "bias_weight", weights, reranked)
+    weights = [step * scoring.offset_weight for step in _POPULARITY_STEPS]
+    scoring = climb(scoring, "offset_weight", weights, lambda s: merit(ranking(s, "hamming")))
+    scoring = climb(scoring, "bias_weight", weights, reranked)
     scoring = climb(scoring, "code_share", _CODE_SHARES, reranked)
+    plain = scoring
+    if outputs.graph_filter is not None:
+        wider = dataclasses.replace(scoring, filter_rank=FILTER_RANK, filter_weight=0.06)
+        for name, ladder in [("filter_weight", _FILTER_WEIGHTS), ("bias_weight", weights)] * 2:
+            wider = climb(wider, name, ladder, reranked)
+        if reranked(wider) > _FILTER_MUST_GAIN * reranked(scoring):
+            scoring = wider
     codes, floats = ranking(scoring, "hamming"), ranking(scoring, "hierarchical")
     if merit(floats) < merit(codes) or floats["recall@20"] < codes["recall@20"]:
-        return dataclasses.replace(scoring, code_share=1.0, bias_weight=None), merit(codes)
+        return dataclasses.replace(plain, code_share=1.0, bias_weight=None), merit(codes)
     return scoring, merit(floats)

@@ -7,6 +7,7 @@ from hashgnn_tf.data.interactions import Interactions, concatenate
 from hashgnn_tf.data.ragged import Ragged
 from hashgnn_tf.evaluation.metrics import mean_metrics
 from hashgnn_tf.layers.graph import ITEM, USER
+from hashgnn_tf.search.codes import unpack_signs
 from hashgnn_tf.search.ranker import Ranker
 from hashgnn_tf.search.scoring import Scoring
 from hashgnn_tf.training.negatives import UnseenItemSampler
@@ -49,9 +50,9 @@ class Validator:
         return bool((train.user_degrees()[validation.users] > 0).any())
 
     def ranking(self, outputs: Outputs, scoring: Scoring, search: str) -> dict[str, float]:
-        users = scoring.nodes(z := outputs.z[USER][self._users], z)
-        items = scoring.nodes(z := outputs.z[ITEM][self._order], z)
-        offsets, biases = scoring.popularity_terms(self._degrees, z.shape[1])
+        users = outputs.nodes(USER, scoring, self._users)
+        items = outputs.nodes(ITEM, scoring, self._order)
+        offsets, biases = scoring.popularity_terms(self._degrees, outputs.z[ITEM].shape[1])
         ranker = Ranker(items.codes, offsets, items.embeddings, biases)
 
         def rank(rows: np.ndarray) -> np.ndarray:
@@ -73,12 +74,10 @@ class Validator:
         values["merit"] = merit(metrics)
         for name, triples in self._triples.items():
             if triples.size:
-                z = [
-                    outputs.z[side][rows]
-                    for side, rows in zip((USER, ITEM, ITEM), triples, strict=True)
-                ]
-                values[f"auc/{name}"] = _auc(*(scoring.nodes(one, one).embeddings for one in z))
-                values[f"auc/{name}_codes"] = _auc(*(np.where(one >= 0, 1, -1) for one in z))
+                sides = zip((USER, ITEM, ITEM), triples, strict=True)
+                nodes = [outputs.nodes(side, scoring, rows) for side, rows in sides]
+                values[f"auc/{name}"] = _auc(*(one.embeddings for one in nodes))
+                values[f"auc/{name}_codes"] = _auc(*(unpack_signs(one.codes) for one in nodes))
         for name, side in outputs.z.items():
             values[f"bit_balance/{name}"] = bit_balance(side)
         return values

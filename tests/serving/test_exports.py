@@ -31,6 +31,7 @@ def test_a_process_without_this_package_gets_the_same_answers(trained, planted, 
         random_recommender(
             planted, 64, cosine=True, code_share=0.5, offset_weight=0.2, bias_weight=0.1
         ),
+        random_recommender(planted, cosine=True, filter_rank=16, filter_weight=0.3),
         random_recommender(from_pairs([(one, one) for one in ODD_IDS]), 24),
     ]
     calls, expected = [], []

@@ -1,6 +1,7 @@
 """Writes that either happen whole or not at all, whenever the process dies."""
 
 import contextlib
+import glob
 import os
 import shutil
 import uuid
@@ -9,6 +10,11 @@ from pathlib import Path
 
 StrPath = str | os.PathLike[str]
 PARTIAL_SUFFIX = ".partial"
+
+
+def as_path(path: StrPath) -> Path:
+    """With `~` expanded where it can be: `~$log.csv` is a file's name, not a user's."""
+    return Path(os.path.expanduser(path))
 
 
 def sync(path: Path) -> None:
@@ -46,9 +52,10 @@ def replacing(target: StrPath) -> Iterator[Path]:
             old = draft.with_suffix(".old")
             final.rename(old)
             draft.rename(final)
-            remove(old)
         else:
             draft.replace(final)
+        for replaced in final.parent.glob(f".{glob.escape(final.name)}.{'[0-9a-f]' * 8}.old"):
+            remove(replaced)
     finally:
         remove(draft)
 

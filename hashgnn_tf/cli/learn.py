@@ -1,14 +1,17 @@
 """The commands that make or change a model: `train` and `update`."""
 
+import contextlib
 import dataclasses
 import json
 from pathlib import Path
 
+from hashgnn_tf.atomic import as_path
 from hashgnn_tf.cli.command import Command
 from hashgnn_tf.cli.source import RARE_READING, RARE_TRAINING, READING, DataDir
 from hashgnn_tf.data.datasets import load_dataset
 from hashgnn_tf.data.reading.options import ReadOptions
 from hashgnn_tf.errors import InputError
+from hashgnn_tf.locking import locked
 from hashgnn_tf.progress import logger
 from hashgnn_tf.search.recommender import Recommender
 from hashgnn_tf.settings import setting
@@ -47,9 +50,13 @@ def update(
 ) -> None:
     if not flags.out and not flags.overwrite:
         raise InputError("Name a new folder with --out, or update in place with --overwrite.")
-    out, before = flags.out or folder, Recommender.load(folder)
-    after = before.update(load_dataset(source, place.data_dir, **vars(options)))
-    after.save(out, overwrite=flags.overwrite)
+    out, new = flags.out or folder, load_dataset(source, place.data_dir, **vars(options))
+    # Held from load to save, or two updates in place could each drop the other's interactions.
+    in_place = as_path(out).is_dir() and as_path(out).resolve() == as_path(folder).resolve()
+    with locked(as_path(out)) if in_place else contextlib.nullcontext():
+        before = Recommender.load(folder)
+        after = before.update(new)
+        after.save(out, overwrite=flags.overwrite)
     logger.info(
         "Folded in %d new users, %d new items and %d new interactions.",
         len(after.tables.user_ids) - len(before.tables.user_ids),

@@ -14,6 +14,7 @@ from typing import Any, TextIO
 import numpy as np
 
 from hashgnn_tf import atomic
+from hashgnn_tf.atomic import as_path
 from hashgnn_tf.errors import InputError
 from hashgnn_tf.settings import setting
 
@@ -35,7 +36,7 @@ class Output:
     def __post_init__(self) -> None:
         if self.output is None:
             return
-        path = Path(self.output).expanduser()
+        path = as_path(self.output)
         if path.suffix.lower() not in _WRITERS:
             raise InputError(f"--output must end in one of {', '.join(_WRITERS)}: {path}")
         if path.is_dir() or (path.exists() and not self.overwrite):
@@ -52,7 +53,7 @@ class Output:
                 sys.stdout.reconfigure(encoding="utf-8", newline="")
             _write_csv(batches, sys.stdout)
             return
-        path = Path(self.output).expanduser()
+        path = as_path(self.output)
         with atomic.replacing(path) as draft:
             _WRITERS[path.suffix.lower()](batches, draft)
 

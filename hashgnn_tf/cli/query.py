@@ -4,9 +4,9 @@ import csv
 import dataclasses
 import io
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
+from hashgnn_tf.atomic import as_path
 from hashgnn_tf.cli.command import Command
 from hashgnn_tf.cli.output import Columns, Output
 from hashgnn_tf.errors import InputError
@@ -61,7 +61,7 @@ def id_list(listed: str | None, file: str | None = None) -> list[str] | None:
         from hashgnn_tf.data.reading.streams import Lines, open_bytes
 
         try:
-            with open_bytes(Path(file).expanduser(), None, []) as stream:
+            with open_bytes(as_path(file), None, []) as stream:
                 ids += [line.rstrip("\r\n") for line in Lines(stream, None)]
         except InputError as error:
             raise InputError(f"{file}: {error}") from error

@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from hashgnn_tf.atomic import StrPath
+from hashgnn_tf.atomic import StrPath, as_path
 from hashgnn_tf.data import splits
 from hashgnn_tf.data.download import RemoteFile, download
 from hashgnn_tf.data.generate import planted_interactions
@@ -82,15 +82,17 @@ def data_folder(data_dir: StrPath | None = None) -> Path:
     """`data_dir`, else `HASHGNN_DATA`, else the user's cache folder."""
     chosen = data_dir or os.environ.get("HASHGNN_DATA")
     cache = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache") / "hashgnn"
-    return Path(chosen or cache).expanduser()
+    return as_path(chosen or cache)
 
 
 def locate(source: StrPath, data_dir: StrPath | None = None) -> list[Path]:
     """The file, or the train and test files, of a name or path. Downloads what is missing."""
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"A data set is a name or a path. Received: {type(source).__name__}")
     name = os.fspath(source)
-    if name in DATASETS and not Path(name).is_file():
+    if name in DATASETS and _is_name(source):
         return _named_files(name, data_folder(data_dir) / name)
-    for path in (Path(name).expanduser(), data_folder(data_dir) / name):
+    for path in (as_path(name), data_folder(data_dir) / name):
         if path.exists():
             return folder_files(path) if path.is_dir() else [path]
     raise InputError(
@@ -104,7 +106,7 @@ def load_dataset(source: StrPath, data_dir: StrPath | None = None, **reading: An
     `reading` takes the options of `read_interactions`.
     """
     options = from_keywords(ReadOptions, reading)
-    if source == "demo" and not Path(source).is_file():
+    if isinstance(source, str) and source == "demo" and _is_name(source):
         if options.min_rating is not None:
             raise InputError("--min_rating needs ratings, and the demo data has none.")
         return apply_filters(planted_interactions(), options)
@@ -128,13 +130,21 @@ def load_split(
     if kind == "time":
         return splits.time_split(load_dataset(source, data_dir, **reading), test_from)
     files = [] if source == "demo" else locate(source, data_dir)
-    if len(files) != 2:
+    if len(files) != 2 or "train" not in files[0].name:
         raise InputError(f"{source} has no given train and test parts. Use --split=paper.")
     options = from_keywords(ReadOptions, reading)
     if options.k_core:
         raise InputError("--k_core would change the given parts. Use it with --split=paper.")
     train, test = (read_source([file], options) for file in files)
     return splits.standard_split(train, test, seed)
+
+
+def _is_name(source: object) -> bool:
+    """A name always means the named data set, whatever lies in the working folder."""
+    named = isinstance(source, str) and (source == "demo" or source in DATASETS)
+    if named and os.path.exists(str(source)):
+        logger.warning("Reading the named data set. For the local one, write ./%s.", source)
+    return named
 
 
 def _named_files(name: str, folder: Path) -> list[Path]:

@@ -66,7 +66,7 @@ class IdMap:
         def encoded(row: int) -> bytes:
             return self.text[self.starts[row] : self.starts[row + 1]].tobytes()
 
-        key = wanted.encode(errors="surrogatepass")
+        key = wanted.encode()
         place = bisect.bisect_left(self.order, key, key=encoded)
         found = place < len(self) and encoded(self.order[place]) == key
         return int(self.order[place]) if found else -1
@@ -80,4 +80,9 @@ def as_ids(name: str, values: Iterable[str | int]) -> list[str]:
     for value in ids:
         if not isinstance(value, str | Integral):
             raise InputError(f"{name} must hold text or whole numbers. Received: {value!r}")
-    return [str(value) for value in ids]
+    texts = [str(value) for value in ids]
+    try:
+        "".join(texts).encode()
+    except UnicodeEncodeError as error:
+        raise InputError(f"{name} holds an id that is not valid Unicode text.") from error
+    return texts

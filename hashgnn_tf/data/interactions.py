@@ -23,6 +23,7 @@ class Interactions:
         times: float64 [n], when each pair first occurred, in Unix seconds; None if unknown.
         why_no_times: What to tell someone who asks for times when there are none.
         notes: What the reader chose and dropped, a sentence each.
+        min_rating: The least rating that was kept, if ratings were filtered.
     """
 
     user_ids: np.ndarray
@@ -32,6 +33,7 @@ class Interactions:
     times: np.ndarray | None = None
     why_no_times: str = "The data has no time column."
     notes: tuple[str, ...] = ()
+    min_rating: float | None = None
 
     def __len__(self) -> int:
         return len(self.users)

@@ -32,13 +32,17 @@ def evaluate(
     """
     if not isinstance(test, Interactions):
         raise InputError(f"test must be what read_interactions returns. Received: {type(test)}")
-    ks = [limits.check_k(k) for k in ks]
+    ks = [limits.check_k(k) for k in np.ravel(ks).tolist()]
     if not ks:
         raise InputError("ks must hold at least one list length.")
     tables = recommender.tables
     user_rows = tables.user_ids.rows(test.user_ids.tolist())
     item_rows = tables.item_ids.rows(test.item_ids.tolist())
     unknown = item_rows < 0
+    if unknown[test.items].all():
+        raise InputError("The model knows none of the test items. Are the columns the right ones?")
+    if misses := int(unknown[test.items].sum()):
+        logger.warning("%s test pairs have an unknown item, and count as misses.", f"{misses:,}")
     item_rows[unknown] = len(tables.item_ids) + np.arange(unknown.sum())
 
     items, seen = item_rows[test.items], tables.seen.take(user_rows)

@@ -115,7 +115,10 @@ class HammingIndex:
             if starts[0] != 0 or starts[-1] != len(exclude.values) or (np.diff(starts) < 0).any():
                 raise InputError("exclude has row starts that do not fit its values.")
             return Ragged(starts, np.array(exclude.values, np.int32))
-        rows = [np.asarray(list(row) if isinstance(row, set) else row) for row in exclude]
+        try:
+            rows = [np.asarray(list(row) if isinstance(row, set) else row) for row in exclude]
+        except ValueError as error:
+            raise InputError("exclude must hold flat lists of integers.") from error
         for row in rows:
             if row.ndim != 1 or (row.size and row.dtype.kind not in "iu"):
                 raise InputError(f"exclude must hold lists of integers. Received: {row!r:.80}")

@@ -5,18 +5,17 @@ from __future__ import annotations
 import functools
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hashgnn_tf import limits
-from hashgnn_tf.atomic import StrPath
+from hashgnn_tf.atomic import StrPath, as_path
 from hashgnn_tf.data.ids import as_ids
 from hashgnn_tf.data.interactions import Interactions
 from hashgnn_tf.data.ragged import Ragged
 from hashgnn_tf.errors import InputError, UnknownIdWarning
-from hashgnn_tf.progress import name_some
+from hashgnn_tf.progress import logger, name_some
 from hashgnn_tf.search import fold_in, store
 from hashgnn_tf.search.ranker import CANDIDATES, Ranker, Ranking
 from hashgnn_tf.search.results import Recommendations
@@ -48,11 +47,11 @@ class Recommender:
     @classmethod
     def load(cls, folder: StrPath) -> Recommender:
         """Verifies and memory-maps a saved model. Runs no code from its files."""
-        return cls(*store.load(Path(folder).expanduser()))
+        return cls(*store.load(as_path(folder)))
 
     def save(self, folder: StrPath, *, overwrite: bool = False) -> None:
         """Saves atomically. Replaces a model that is there only if `overwrite` is set."""
-        store.save(self.tables, self.info, Path(folder).expanduser(), overwrite)
+        store.save(self.tables, self.info, as_path(folder), overwrite)
 
     def __repr__(self) -> str:
         users, items = len(self.tables.user_ids), len(self.tables.item_ids)
@@ -115,6 +114,8 @@ class Recommender:
         block: Ids | None = None,
     ) -> Recommendations:
         """Items for users that the model has not met, each given as the items they have had."""
+        if not isinstance(histories, Iterable):
+            raise InputError(f"histories must be a list of lists of ids. Received: {histories!r}")
         lists = [as_ids("Each history", history) for history in histories]
         ids = [item for history in lists for item in history]
         rows = self.tables.item_ids.rows(ids)
@@ -144,7 +145,7 @@ class Recommender:
         """The items most like each given one, popularity aside. An unknown item gets none."""
         ids = as_ids("items", items)
         rows = self.tables.item_ids.rows(ids)
-        known = rows >= 0
+        known = (rows >= 0) & self.tables.items.embeddings[rows].any(axis=1)
         found, scores = self._plain_ranker.rank(
             self.tables.items.codes[rows],
             self.tables.items.embeddings[rows, : self.bits],
@@ -167,6 +168,8 @@ class Recommender:
             raise InputError(
                 f"update takes what read_interactions returns. Received: {type(interactions)}"
             )
+        if (least := self.info.get("min_rating")) is not None and interactions.min_rating != least:
+            logger.warning("The model was trained with --min_rating=%g, unlike this update.", least)
         tables = fold_in.update(self.tables, interactions)
         added = len(tables.seen.values) - len(self.tables.seen.values)
         return Recommender(

@@ -42,7 +42,7 @@ def _commit(tables: Tables, info: dict[str, Any], folder: Path) -> None:
         digests = {}
         for name, array in _flatten(tables).items():
             np.save(arrays / f"{name}.npy", array, allow_pickle=False)
-            digests[name] = _digest(arrays / f"{name}.npy")
+            digests[name] = digest(arrays / f"{name}.npy")
         atomic.sync(arrays)
         config = {
             "format_version": FORMAT_VERSION,
@@ -80,14 +80,23 @@ def check_target(folder: Path, overwrite: bool) -> None:
 
 
 def load(folder: Path) -> tuple[Tables, dict[str, Any]]:
-    config = _read_config(folder)
+    while True:
+        config = _read_config(folder)
+        try:
+            return _open_tables(folder, config)
+        except ModelFileError:
+            if _read_config(folder) == config:  # Otherwise a save has just replaced the arrays.
+                raise
+
+
+def _open_tables(folder: Path, config: dict[str, Any]) -> tuple[Tables, dict[str, Any]]:
     try:
         if not _ARRAY_FOLDER.fullmatch(config["tables"]):
             raise ValueError(f"{config['tables']!r} is not a folder of tables")
 
         def array(name: str) -> np.ndarray:
             path = folder / config["tables"] / f"{name}.npy"
-            if _digest(path) != config["sha256"][name]:
+            if digest(path) != config["sha256"][name]:
                 raise ValueError(f"{path.name} was cut or altered: its checksum differs")
             return np.asarray(np.load(path, mmap_mode="r", allow_pickle=False))
 
@@ -151,7 +160,7 @@ def _check_shapes(tables: Tables, bits: int) -> None:
         raise ValueError("its seen lists do not match its users and items")
 
 
-def _digest(path: Path) -> str:
+def digest(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 

@@ -30,7 +30,8 @@ def export_codes(
         "user_codes_with_offsets": long_users,
         "item_codes_with_offsets": long_items,
     }
-    with atomic.replacing(export_target(path, overwrite, "item_codes.npy")) as draft:
+    names = ["user_ids.json", "item_ids.json", *(f"{name}.npy" for name in arrays)]
+    with atomic.replacing(export_target(path, overwrite, names)) as draft:
         draft.mkdir()
         for name, array in arrays.items():
             np.save(draft / f"{name}.npy", array)

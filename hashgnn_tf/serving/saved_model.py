@@ -5,6 +5,8 @@ from hashgnn_tf.search.ranker import CANDIDATES
 from hashgnn_tf.search.recommender import Recommender
 from hashgnn_tf.serving.target import export_target
 
+_NAMES = ("saved_model.pb", "fingerprint.pb", "variables", "assets")
+
 
 def export_saved_model(
     recommender: Recommender,
@@ -22,7 +24,7 @@ def export_saved_model(
         overwrite: Whether `path` may hold an earlier SavedModel.
     """
     candidates = limits.check_integer("candidates", candidates, 1, limits.MAX_K)
-    target = export_target(path, overwrite, "saved_model.pb")
+    target = export_target(path, overwrite, _NAMES)
     from hashgnn_tf.backend import tf
     from hashgnn_tf.serving.module import ServingModule
 

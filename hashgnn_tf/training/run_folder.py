@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from hashgnn_tf import atomic
+from hashgnn_tf.atomic import as_path
 from hashgnn_tf.errors import InputError
 from hashgnn_tf.locking import locked
 from hashgnn_tf.progress import logger
@@ -39,7 +40,7 @@ class RunFolder:
         if out is None:
             yield cls()
             return
-        path = Path(out).expanduser()
+        path = as_path(out)
         store.check_target(path, overwrite=True)
         with locked(path):
             run = cls(path, _journal_for(path, identity, overwrite))
@@ -63,6 +64,8 @@ class RunFolder:
     def save(self, recommender: Recommender) -> None:
         """Saves the model, and drops what was derived from the one that it replaces."""
         if self.path is not None:
+            self._journal["replaces"] = "own"
+            self._write()
             recommender.save(self.path, overwrite=True)
             for name in (SAVED_MODEL, METRICS):
                 atomic.remove(self.path / name)
@@ -80,7 +83,8 @@ def _journal_for(path: Path, identity: dict[str, Any], overwrite: bool) -> dict[
         unfinished, same = not journal["finished"], journal["identity"] == identity
     except (OSError, ValueError, KeyError, TypeError):
         unfinished = same = False
-    if unfinished and same:
+    # A model that someone saved here since the run began is not the run's to replace.
+    if unfinished and same and (overwrite or journal.get("replaces") in (_model_in(path), "own")):
         logger.info("Resuming the unfinished run in %s.", path)
         return journal
     store.check_target(path, overwrite)
@@ -95,7 +99,11 @@ def _journal_for(path: Path, identity: dict[str, Any], overwrite: bool) -> dict[
     # A model that is there stays until the new one is saved.
     for name in (CHECKPOINTS, CURVES):
         atomic.remove(path / name)
-    return {"identity": identity, "finished": False, "results": {}}
+    return {"identity": identity, "finished": False, "replaces": _model_in(path), "results": {}}
+
+
+def _model_in(path: Path) -> str | None:
+    return store.digest(path / store.CONFIG) if (path / store.CONFIG).is_file() else None
 
 
 def _holds_data(path: Path) -> bool:

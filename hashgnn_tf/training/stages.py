@@ -79,6 +79,7 @@ def learn(
         "method": recipe.method,
         "seed": recipe.seed,
         "recipe": dataclasses.asdict(recipe) | {"tuned": list(recipe.tuned)},
+        "min_rating": train.min_rating,
         "best_epoch": epochs,
         "validation_merit": merit,
         "train_seconds": round(time.perf_counter() - started, 1),

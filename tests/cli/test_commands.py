@@ -106,6 +106,7 @@ def test_inspect(hashgnn, tmp_path):
     [
         ("fly", "not a command"),
         ("train demo", "--out"),
+        ("inspect ~$log.csv", "is not a file"),
         ("train nothing.csv --out=x", "nothing.csv"),
         ("train demo --out=model", "already holds a model"),
         ("train demo --out=model/config.json", "is a file"),

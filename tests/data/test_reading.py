@@ -230,6 +230,88 @@ def test_refusals_name_the_cause(read, content, options, message):
         read(content, **options)
 
 
+def lines(pattern, count=40):
+    return "".join(pattern.format(n=n, m=n % 7, t=1700000000 + n) + "\n" for n in range(count))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "user_id,app_id,item\n" + lines("u{n},web,i{m}"),
+        "customer,location_id,product_name,product_id\n" + lines("u{n},3,name,i{m}"),
+        "item_id,user_id,0\n" + lines("i{m},u{n},1"),
+        "# item user\n" + lines("i{m} u{n}"),
+        "% bip unweighted\n" + lines("u{n} i{m}") + "# end of file\n",
+        "# exported by x, 2024\n" + lines("u{n},i{m}"),
+        "Ratings\n" + lines("u{n},i{m},5"),
+        lines("u{n},i{m},Mozilla/5.0 (X11; Linux)"),
+        lines("u{n},i{m},rate,app"),
+        lines("u{n} i{m} 5 {t}"),
+        "user\titem\ttitle\n" + lines('u{n}\ti{m}\t"Crocodile" Dundee', 39) + "u39\ti4\tx\n",
+        "user\titem\ttitle\n"
+        + lines("u{n}\ti{m}\tT{n}.").replace("T9.", '"A').replace("T30.", 'B"'),
+        "user,item,date\n" + lines("u{n},i{m},9999-12-31"),
+        "user,item,date\n" + lines("u{n},i{m},Jan 5 10:00:01"),
+    ],
+    ids=lambda content: content[:30],
+)
+def test_awkward_but_clear_layouts(read, content):
+    assert pairs_of(read(content)) == [(f"u{n}", f"i{n % 7}") for n in range(40)]
+
+
+@pytest.mark.parametrize(
+    ("content", "flag"),
+    [
+        (
+            lines("u{n},i{m},T{n}.").replace("T9.", '"A').replace("T30.", 'B"'),
+            "Line 10.*--noquotes",
+        ),
+        (lines("u{n} i{m} 5 {t}") + "u99 i1 5\n", "--format"),
+        (lines("u{n},i{m},i1{m},i2{m},i3{m}"), "--format"),
+        (lines("u{n}\ti{m} i1{m} i2{m}"), "--format"),
+        (lines("u{n} i{m} 4,5"), "--delimiter"),
+        (lines("u{n},shop::i{m}"), "--delimiter"),
+        (lines("{n},u{m},i{n}"), "row numbers.*--user_column"),
+        (lines("{t},u{m},i{n}"), "Unix times.*--user_column"),
+        (",0,1\n" + lines("{n},u{m},i{n}"), "--user_column"),
+        ("0,1\n" + lines("u{m},i{n}"), "--user_column"),
+        ("source,target\n" + lines("u{m},i{n}", 6), "--user_column.*--noheader"),
+        ("user_id:token\titem_id:token_seq\n" + lines("u{n}\ti1 i2"), "--item_column"),
+        (lines("[{n}, {m}]"), "JSON Lines"),
+    ],
+    ids=lambda value: value[:30],
+)
+def test_unclear_layouts_are_not_guessed(read, content, flag):
+    with pytest.raises(InputError, match=flag):
+        read(content)
+
+
+def test_a_tab_then_spaces_is_an_adjacency_list_when_told(read):
+    assert pairs_of(read("a\t1 2\n", format="adjacency")) == [("a", "1"), ("a", "2")]
+
+
+@pytest.mark.parametrize(
+    ("text", "seconds"),
+    [
+        ("20240115103000", TIMES[0]),
+        ("2024020300", TIMES[1]),
+        ("24-01-06", None),
+        ("10:00:00", None),
+    ],
+)
+def test_compact_and_incomplete_times(read, text, seconds):
+    times = read(f"user,item,time\na,x,{text}\n").times
+    assert times is None if seconds is None else times.tolist() == [seconds]
+
+
+def test_parquet_parts_an_index_and_an_unused_column(tmp_path):
+    for number in range(3):
+        TYPED[number : number + 1].to_parquet(tmp_path / f"part-{number}.parquet")
+    (tmp_path / "_SUCCESS").touch()
+    assert pairs_of(read_interactions(tmp_path)) == PAIRS
+    assert pairs_of(read_interactions(FRAME.assign(rating=[[1]] * 3).set_index("user"))) == PAIRS
+
+
 def test_size_limits(read, monkeypatch):
     with pytest.raises(InputError, match="unpacks to more"):
         read(zipped({"a.csv": "a,b\n" * 2**25}))

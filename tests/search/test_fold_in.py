@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 import hashgnn_tf as hg
 from tests.helpers import from_pairs, pairs_of
@@ -56,3 +57,11 @@ def test_a_chain_of_new_nodes_is_encoded(trained):
 def test_an_update_with_nothing_new_changes_nothing(trained, split):
     updated = trained.update(split.train)
     assert updated.recommend(trained.user_ids) == trained.recommend(trained.user_ids)
+
+
+def test_an_island_of_new_nodes_counts_as_unknown(trained):
+    updated = trained.update(from_pairs([("a", "x")]))
+    with pytest.warns(hg.UnknownIdWarning):
+        assert updated.similar_items(["x"]) == [[]]
+    with pytest.warns(hg.UnknownIdWarning):
+        assert updated.recommend(["a"], 3) == [updated.item_ids[:3]]

@@ -77,6 +77,18 @@ def test_harm_to_any_file_is_noticed(saved, tmp_path, harm):
             Recommender.load(copy)
 
 
+def test_a_load_that_a_save_overtakes_gets_the_new_model(saved, monkeypatch):
+    real = store._open_tables
+
+    def overtaken(*arguments):
+        monkeypatch.setattr(store, "_open_tables", real)
+        random_recommender(from_pairs([("a", "b")])).save(saved, overwrite=True)
+        return real(*arguments)
+
+    monkeypatch.setattr(store, "_open_tables", overtaken)
+    assert Recommender.load(saved).user_ids == ["a"]
+
+
 def test_a_newer_format_is_refused(saved):
     config = json.loads((saved / "config.json").read_text())
     (saved / "config.json").write_text(json.dumps(config | {"format_version": 99}))
@@ -98,7 +110,7 @@ def test_a_wrong_array_with_right_checksums_is_refused(saved, tmp_path, kind):
     np.save(path, np.array([Touches(tmp_path / "ran")]) if kind == "pickle" else np.zeros((1, 32)))
     config = json.loads((saved / "config.json").read_text())
     del config["checksum"]
-    config["sha256"]["item_embeddings"] = store._digest(path)
+    config["sha256"]["item_embeddings"] = store.digest(path)
     (saved / "config.json").write_text(json.dumps(config | {"checksum": store._checksum(config)}))
     with pytest.raises(ModelFileError):
         Recommender.load(saved)

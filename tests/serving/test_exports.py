@@ -89,6 +89,9 @@ def test_an_export_replaces_only_an_export_and_only_when_told(untrained, tmp_pat
     with pytest.raises(hg.InputError, match="overwrite"):
         hg.export_codes(untrained, tmp_path / "codes")
     hg.export_codes(untrained, tmp_path / "codes", overwrite=True)
+    untrained.save(tmp_path / "codes")
+    with pytest.raises(hg.InputError, match="not an earlier export"):
+        hg.export_codes(untrained, tmp_path / "codes", overwrite=True)
     with pytest.raises(hg.InputError, match="not an earlier export"):
         hg.export_saved_model(untrained, tmp_path, overwrite=True)
     assert [path.name for path in tmp_path.iterdir()] == ["codes"]

@@ -117,6 +117,14 @@ def test_a_folder_is_not_reused_by_accident(planted, tmp_path):
     assert (tmp_path / "notes.txt").read_text() == "mine"
 
 
+def test_resuming_spares_a_model_saved_there_since(untrained, tmp_path):
+    with pytest.raises(KeyboardInterrupt), RunFolder.open(tmp_path, {}, False):
+        raise KeyboardInterrupt
+    untrained.save(tmp_path)
+    with pytest.raises(hg.InputError, match="holds a model"), RunFolder.open(tmp_path, {}, False):
+        pass
+
+
 def test_a_killed_run_resumes_to_the_same_model(tmp_path):
     flags = ["--bits=32", "--epochs=30", "--temperature=0.1", "--depth=2", f"--out={tmp_path}"]
     command = ["-m", "hashgnn_tf", "train", "demo", *flags]

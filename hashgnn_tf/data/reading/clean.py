@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from hashgnn_tf import limits
 from hashgnn_tf.data.interactions import Interactions
+from hashgnn_tf.data.reading.columns import SAMPLE_ROWS, are_lists
 from hashgnn_tf.data.reading.table import Table
 from hashgnn_tf.data.reading.values import BadValueError, parse_numbers, parse_times
 from hashgnn_tf.errors import InputError
@@ -93,6 +94,10 @@ def _doubts_about(role: str, ids: np.ndarray) -> list[str]:
     notes = []
     if rounded := next((one for one in ids if "E+" in one and _ROUNDED.fullmatch(one)), None):
         notes.append(f"The {role} id {rounded!r} looks like a number that a spreadsheet rounded.")
+    if len(ids) == 1:
+        notes.append(f"Every row has the same {role}, {ids[0]!r}.")
+    elif are_lists(ids[:SAMPLE_ROWS].tolist()):
+        notes.append(f"The {role} ids look like lists, such as {ids[0]!r:.80}. Each is one id.")
     plain = pd.Index([unicodedata.normalize("NFKC", one).casefold().strip() for one in ids])
     if plain.has_duplicates:
         first, second, *_ = ids[plain == plain[plain.duplicated()][0]]

@@ -4,6 +4,8 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+import numpy as np
+
 from hashgnn_tf.data.reading.options import ReadOptions
 from hashgnn_tf.errors import InputError
 from hashgnn_tf.progress import name_some
@@ -11,61 +13,84 @@ from hashgnn_tf.progress import name_some
 ROLES = ("user", "item", "rating", "time")
 NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
 _DATE = re.compile(r"\d{4}[-/.]\d\d?[-/.]\d\d?([T ].*)?|\d\d?[-/.]\d\d?[-/.]\d{4}([T ,].*)?")
-_UNIX_TIME = re.compile(r"\d{9,10}(\d{3}){0,3}([.,]\d+)?")
+_UNIX_TIME = re.compile(r"([6-9]\d{8}|[12]\d{9})(\d{3}){0,3}([.,]\d+)?")
+_RATING = re.compile(r"(\d|10)([.,]\d+)?")
+_LIST = re.compile(r"[A-Za-z_]*\d+([ ,;|]+[A-Za-z_]*\d+){2,}")
+SAMPLE_ROWS = 1000  # How many rows are looked at to choose a layout and columns.
 
 
-def _id_names(*tiers: str) -> list[set[str]]:
-    """Each tier gives two: `product_id` is a surer sign than `product`."""
-    endings = (("id", "ids", "idx", "key", "no", "number", "code", "uuid"), ("", "s", "name"))
-    return [{n + end for n in tier.split() for end in ends} for tier in tiers for ends in endings]
-
-
-# For each role, sets of names from the surest down. Two columns in one set are ambiguous.
+# For each role, groups of names from the surest down. Two columns in one group are ambiguous,
+# unless they are forms of one name: `product_id` is a surer sign than `product`.
 _NAMES = {
-    "user": _id_names(
-        "user uid u usr customer cust client visitor member account reviewer buyer shopper "
-        "listener viewer reader player person subscriber",
-        "session",
+    "user": (
+        "user uid usr customer cust client visitor member reviewer buyer shopper listener viewer "
+        "reader player person subscriber",
+        "u account session",
     ),
-    "item": _id_names(
-        "item iid i product prod movie film sku asin isbn article book song track video game "
-        "business venue place location poi content news app pin listing anime recipe",
-        "stock artist page post title",
+    "item": (
+        "item iid product prod movie film sku asin isbn article book song track video game "
+        "business venue poi news pin listing anime recipe",
+        "i stock place location content app artist page post",
+        "title",
     ),
-    "rating": [{"rating", "ratings", "rate", "stars", "bookrating"}, {"score", "overall"}],
-    "time": [
-        {"timestamp", "ts", "datetime", "unixtime", "eventtime", "eventtimestamp", "timestampms"},
-        {"date", "createdat", "eventdate", "invoicedate", "orderdate", "unixreviewtime", "tdat"},
-        {"time", "day"},
-    ],
+    "rating": ("rating rate stars bookrating", "score overall"),
+    "time": (
+        "timestamp ts datetime unixtime eventtime eventtimestamp timestampms",
+        "date createdat eventdate invoicedate orderdate unixreviewtime tdat",
+        "time day",
+    ),
 }
+_ID_ENDINGS = ("id", "ids", "idx", "key", "no", "number", "code", "uuid")
 
 
 def _plain(name: str) -> str:
     """A name without case, punctuation or RecBole's type suffix."""
-    name = re.sub(r":(token|float)(_seq)?$", "", unicodedata.normalize("NFKC", name).strip())
+    name = re.sub(r":(token|float)$", "", unicodedata.normalize("NFKC", name).strip())
     return re.sub(r"[\W_]+", "", name).casefold()
 
 
 def _matches(role: str, names: Sequence[str]) -> list[int]:
     plain = [_plain(name) for name in names]
-    tiers = ([place for place, name in enumerate(plain) if name in tier] for tier in _NAMES[role])
-    return next((places for places in tiers if places), [])
+
+    def places(stem: str, endings: Sequence[str]) -> list[int]:
+        wanted = {stem + ending for ending in endings}
+        return [place for place, name in enumerate(plain) if name in wanted]
+
+    endings = _ID_ENDINGS if role in ("user", "item") else ()
+    for stems in map(str.split, _NAMES[role]):
+        found = [p for stem in stems for p in places(stem, endings) or places(stem, ("", "s"))]
+        if found := found or [p for stem in stems for p in places(stem, ["name"])]:
+            return sorted(set(found))
+    return []
 
 
-def roles_named(row: Sequence[str], options: ReadOptions) -> int:
-    """How many roles a row has a column name for: evidence that it is a header."""
-    row = [cell for cell in row[:1000] if len(cell) < 200]
-    plain = {_plain(cell) for cell in row if not cell.strip().isdecimal()}
-    return sum(
-        _plain(options.column(role) or "?") in plain - {""} or bool(_matches(role, row))
-        for role in ROLES
-    )
+def roles_named(row: Sequence[str], options: ReadOptions) -> set[str]:
+    """The roles that a row has a column name for: evidence that it is a header."""
+    row = [cell for cell in row[:1000] if len(cell) < 200 and not is_value(cell)]
+    plain = {_plain(cell) for cell in row} - {""}
+    return {r for r in ROLES if _plain(options.column(r) or "") in plain or _matches(r, row)}
 
 
 def is_value(cell: str) -> bool:
-    """Whether a cell is a number or a date, as no column name is."""
+    """Whether a cell is a number or a date, as few column names are."""
     return bool(NUMBER.fullmatch(cell.strip()) or _DATE.fullmatch(cell.strip()))
+
+
+def _mostly(cells: Sequence[str], *patterns: re.Pattern[str]) -> bool:
+    fits = sum(any(pattern.fullmatch(cell.strip()) for pattern in patterns) for cell in cells)
+    return fits > 0.8 * len(cells)
+
+
+def hold_times(cells: Sequence[str]) -> bool:
+    return _mostly(cells, _DATE, _UNIX_TIME)
+
+
+def hold_ratings(cells: Sequence[str]) -> bool:
+    return _mostly(cells, _RATING)
+
+
+def are_lists(cells: Sequence[str]) -> bool:
+    return _mostly(cells, _LIST)
 
 
 class Columns:
@@ -131,24 +156,38 @@ class Columns:
             doubt = f"The {role} could be {either}. Choose with --{role}_column."
         else:
             doubt = f"Found no {role} column: {self._offer()}. Name it with --{role}_column."
+            if role in ("user", "item") and self._names is not None:
+                doubt += " If that row is no header, give --noheader or --skip_lines."
         if role in ("user", "item"):
             raise InputError(doubt)
         self.doubts[role] = doubt
 
     def _by_values(self, role: str, sample: Sequence[Sequence[str]]) -> list[int]:
-        def mostly(place: int, *patterns: re.Pattern[str]) -> bool:
-            cells = [row[place].strip() for row in sample if place < len(row)]
-            fits = sum(any(pattern.fullmatch(cell) for pattern in patterns) for cell in cells)
-            return fits > 0.8 * len(cells)
-
+        cells = list(zip(*sample, strict=True))
         free = [place for place in range(self._width) if place not in self.places.values()]
         if role == "time":
-            return [place for place in free if mostly(place, _DATE, _UNIX_TIME)]
+            return [place for place in free if hold_times(cells[place])]
         if role == "rating":
-            return [2] if self._width in (3, 4) and mostly(2, NUMBER) else []
-        if self._width > 2 and free and mostly(free[0], _DATE):
+            return [2] if self._width in (3, 4) and _mostly(cells[2], NUMBER) else []
+        if self._width > 2 and (held := _instead_of_ids(cells[free[0]], cells[-1], cells[2])):
             raise InputError(
-                f"There is no header, and column {free[0] + 1} holds dates where the {role} "
+                f"There is no header, and column {free[0] + 1} holds {held} where the {role} "
                 "should be. Give the positions with --user_column and --item_column."
             )
         return free[:1]
+
+
+def _instead_of_ids(cells: Sequence[str], last: Sequence[str], third: Sequence[str]) -> str | None:
+    """What a column holds, if that is not ids. A rating or time further right explains it away."""
+    if _mostly(cells, _DATE):
+        return "dates"
+    if len(cells) < 5 or hold_ratings(third) or not all(cell.isdecimal() for cell in cells):
+        return None
+    steps = np.diff([float(cell) for cell in cells])
+    if hold_times(cells) and not hold_times(last) and steps.min() >= 0 and steps.mean() > 0:
+        return "rising Unix times"
+    return (
+        "row numbers"
+        if cells[0] in ("0", "1") and (steps == 1).all() and not hold_times(third)
+        else None
+    )

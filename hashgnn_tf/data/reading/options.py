@@ -24,6 +24,7 @@ class ReadOptions:
     format: str | None = setting(None, f"One of {', '.join(FORMATS)}.")
     delimiter: str | None = setting(None, "What separates the columns; 'tab' and 'space' work.")
     header: bool | None = setting(None, "Whether the first row names the columns.")
+    quotes: bool | None = setting(None, "Whether quotation marks enclose cells.")
     skip_lines: int | None = setting(None, "Lines above the header or first row.")
     encoding: str | None = setting(None, "The text encoding, such as cp1251 or shift_jis.")
     time_format: str | None = setting(None, "A strptime format, such as %d/%m/%Y.")
@@ -36,7 +37,7 @@ class ReadOptions:
         check_choice("format", self.format, (None, *FORMATS))
         for name in ("skip_lines", "k_core"):
             if getattr(self, name) is not None:
-                limits.check_integer(name, getattr(self, name), 0)
+                limits.check_integer(name, getattr(self, name), 0, 2**31)
         rating: object = self.min_rating
         if rating is not None and not (isinstance(rating, Real) and math.isfinite(rating)):
             raise InputError(f"min_rating must be a number. Received: {rating!r}")

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from hashgnn_tf.atomic import as_path
 from hashgnn_tf.data.filters import k_core
 from hashgnn_tf.data.interactions import Interactions, concatenate
 from hashgnn_tf.data.reading import records
@@ -23,6 +24,7 @@ from hashgnn_tf.settings import from_keywords
 
 # Western words have an accented letter here and there. Other scripts, read so, give runs of them.
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[ÂÃ][^\x00-\x7fA-ZÀ-Þ]")
+_JSON_ARRAY = re.compile(r"\[\s*[{[]|\[[^]\n]*,.*\]\s*$", re.MULTILINE)
 _JSON_OBJECT = re.compile(r'^\s*\{\s*"[^"]*"\s*:', re.MULTILINE)
 
 
@@ -42,7 +44,7 @@ def read_interactions(source: Any, **options: Any) -> Interactions:
             the option that settles it.
     """
     if isinstance(source, str | os.PathLike):
-        path = Path(source).expanduser()
+        path = as_path(source)
         source = folder_files(path) if path.is_dir() else [path]
     elif not isinstance(source, pd.DataFrame | Interactions) and not hasattr(source, "tocoo"):
         raise InputError(
@@ -82,15 +84,19 @@ def apply_filters(rows: Interactions, options: ReadOptions) -> Interactions:
         raise InputError(" ".join(["No interactions are left.", *notes]))
     for note in notes:
         logger.info(note)
-    return dataclasses.replace(data, notes=tuple(notes))
+    return dataclasses.replace(
+        data, notes=tuple(notes), min_rating=options.min_rating or data.min_rating
+    )
 
 
 def folder_files(folder: Path) -> list[Path]:
-    """A folder's `train.txt` and `test.txt`, or else its one log."""
+    """A folder's `train.txt` and `test.txt`, its Parquet parts, or its one log."""
     for names in (["train.txt", "test.txt"], ["all.txt"], ["ratings.csv"], ["ratings.dat"]):
         if all((folder / name).is_file() for name in names):
             return [folder / name for name in names]
-    files = [path for path in folder.iterdir() if path.is_file() and path.name[0] != "."]
+    files = [path for path in folder.iterdir() if path.is_file() and path.name[0] not in "._"]
+    if files and all(path.name.startswith("part") and path.suffix == ".parquet" for path in files):
+        return sorted(files)
     if len(files) != 1:
         raise InputError(f"{folder} does not hold train.txt and test.txt. Name the file to read.")
     return files
@@ -106,6 +112,8 @@ def _read_one(source: Any, name: str, options: ReadOptions) -> Interactions:
         return to_interactions(table)
     except InputError as error:
         raise InputError(f"{name}: {error}") from error
+    except UnicodeEncodeError as error:
+        raise InputError(f"{name}: {error.object!a:.80} is not valid Unicode text.") from error
 
 
 def _read_file(path: Path, table: Table) -> Interactions:
@@ -120,8 +128,8 @@ def _read_file(path: Path, table: Table) -> Interactions:
         lines = iter(text)
         head = list(itertools.islice(lines, 3))
         start, lines = "".join(head).lstrip(), itertools.chain(head, lines)
-        if not options.format and re.match(r"\[\s*\{", start):
-            raise InputError("It is one JSON array. Save it as JSON Lines: an object on each line.")
+        if not options.format and _JSON_ARRAY.match(start):
+            raise InputError("It is a JSON array. Save it as JSON Lines: an object on each line.")
         if options.format == "jsonl" or (not options.format and _JSON_OBJECT.search(start)):
             records.read_json_lines(lines, table)
         else:

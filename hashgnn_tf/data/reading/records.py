@@ -14,11 +14,10 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from hashgnn_tf import limits
-from hashgnn_tf.data.reading.columns import Columns
+from hashgnn_tf.data.reading.columns import SAMPLE_ROWS, Columns
 from hashgnn_tf.data.reading.table import Table
 from hashgnn_tf.errors import InputError
 
-_SAMPLE_ROWS = 1000
 _ID_ROLES = ("user", "item")
 # Numbers stay as they were written: 007 is no JSON, but 1.10 and 1e5 are.
 _decode_json = json.JSONDecoder(
@@ -28,7 +27,7 @@ _decode_json = json.JSONDecoder(
 
 def read_json_lines(lines: Iterable[str], table: Table) -> None:
     records = _json_objects(lines, table)
-    sample = list(itertools.islice(records, _SAMPLE_ROWS))
+    sample = list(itertools.islice(records, SAMPLE_ROWS))
     if not sample:
         raise InputError("It holds no rows.")
     names = list(dict.fromkeys(name for _, record in sample for name in record))
@@ -88,8 +87,10 @@ def read_frame(frame: pd.DataFrame, table: Table) -> None:
     table.unit = "row"
     if frame.empty:
         raise InputError("It holds no rows.")
+    if levels := [name for name in frame.index.names if name is not None and name not in frame]:
+        frame = frame.reset_index(levels)
     unnamed = pd.api.types.is_integer_dtype(frame.columns)
-    sample = [list(map(str, row)) for row in frame.head(_SAMPLE_ROWS).itertuples(index=False)]
+    sample = [list(map(str, row)) for row in frame.head(SAMPLE_ROWS).itertuples(index=False)]
     places = _choose(None if unnamed else list(map(str, frame.columns)), sample, table)
     columns = {role: _series_as_text(role, frame.iloc[:, place]) for role, place in places.items()}
     table.add_columns(columns, np.arange(1, len(frame) + 1))
@@ -152,4 +153,6 @@ def _as_text(role: str, values: pa.Array) -> pa.Array:
     try:
         return values.cast(pa.large_string())
     except pa.ArrowException as error:
+        if role not in _ID_ROLES:  # It may never be needed; if it is, its rows are named.
+            return pa.array([str(values.type)] * len(values))
         raise InputError(f"The {role} column has type {values.type}, which is not text.") from error

@@ -23,8 +23,8 @@ class Table:
         padded: Whether spaces around a cell may be layout, as in a text file.
     """
 
-    def __init__(self, options: ReadOptions, unit: str = "line") -> None:
-        self.options, self.unit = options, unit
+    def __init__(self, options: ReadOptions) -> None:
+        self.options, self.unit = options, "line"
         self.notes: list[str] = []
         self.doubts = {role: f"The data has no {role} column." for role in ("rating", "time")}
         self.padded = False
@@ -47,10 +47,7 @@ class Table:
         takers = [(cells[role].append, place) for role, place in places.items()]
 
         def flush() -> None:
-            try:
-                arrays = {role: pa.array(cells[role], pa.large_string()) for role in cells}
-            except UnicodeError as error:
-                raise InputError(f"{error.args[1]!r:.80} is not valid Unicode text.") from error
+            arrays = {role: pa.array(cells[role], pa.large_string()) for role in cells}
             self.add_columns(arrays, np.array(numbers, np.int64))
             numbers.clear()
             for collected in cells.values():

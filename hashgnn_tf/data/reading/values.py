@@ -9,7 +9,9 @@ import pandas as pd
 from hashgnn_tf.errors import InputError
 
 _DAY_AND_MONTH = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)\b")
-_GROUPED = r"[+-]?[1-9]\d{0,2}([,. '\u00a0\u202f]\d{3}){2,}"
+_GROUPED = "[+-]?[1-9][0-9]{0,2}([,. '\u00a0\u202f][0-9]{3}){2,}"
+_HAS_YEAR = r"\d{4}|\d[-/. ]\w+[-/. ]\d\d(?:$|[^:])|[A-Za-z]{3}\W+\d+, \d\d(?:$|[^:])"
+_COMPACT_FORMATS = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _SPREADSHEET_EPOCH_DAYS = 25569  # From 1899-12-30, a spreadsheet's day 0, to 1970-01-01.
 
 
@@ -24,7 +26,7 @@ class BadValueError(InputError):
 def parse_numbers(texts: pd.Series) -> np.ndarray:
     """float64, NaN where a text is no finite number. A decimal comma counts as a point."""
     texts = texts.str.strip().str.replace("\u2212", "-")
-    grouped = texts.str.fullmatch(_GROUPED.encode().decode("unicode_escape"))
+    grouped = texts.str.fullmatch(_GROUPED)
     texts = texts.mask(grouped, texts[grouped].str.replace(r"[^\d+-]", "", regex=True))
     numbers = pd.to_numeric(texts.str.replace(",", "."), errors="coerce")
     values = numbers.to_numpy(np.float64, na_value=np.nan)
@@ -43,7 +45,7 @@ def parse_times(texts: pd.Series, time_format: str | None = None) -> np.ndarray:
     if np.isfinite(numbers).mean() > 0.5:
         return _from_numbers(numbers, texts)
     times = _parse_dates(texts, format="ISO8601")
-    rest = texts[np.isnan(times) & texts.str.contains(r"\d\D+\d")]
+    rest = texts[np.isnan(times) & texts.str.contains(r"\d\D+\d") & texts.str.contains(_HAS_YEAR)]
     numeric = rest.str.match(r"\d\d?[-/.]\d\d?[-/.]\d\d")
     if numeric.any():
         rest = rest.mask(numeric, _year_first(rest[numeric]))
@@ -52,10 +54,11 @@ def parse_times(texts: pd.Series, time_format: str | None = None) -> np.ndarray:
 
 
 def _from_numbers(numbers: np.ndarray, texts: pd.Series) -> np.ndarray:
-    """Seconds, their thousandths and so on, YYYYMMDD, or a spreadsheet's day numbers."""
+    """Unix time in any unit, YYYYMMDD and the like, or a spreadsheet's day numbers."""
     typical = np.nanmedian(np.abs(numbers))
-    if 19000101 <= typical <= 21000101:
-        dates = _parse_dates(texts, format="%Y%m%d")
+    digits = str(int(typical))
+    if len(digits) in _COMPACT_FORMATS and "1970" <= digits[:4] <= "2099":
+        dates = _parse_dates(texts, format=_COMPACT_FORMATS[len(digits)])
         if (np.isnan(dates) == np.isnan(numbers)).all():
             return dates
     if np.nanmin(numbers) >= _SPREADSHEET_EPOCH_DAYS and np.nanmax(numbers) < 60000:
@@ -70,11 +73,12 @@ def _year_first(texts: pd.Series) -> pd.Series:
         return texts
     first, second = parts[0].astype(int), parts[2].astype(int)
     day_first = (first > 12).any() or (parts[1] == ".").all()
-    if day_first == (second > 12).any() and (first != second).any():
-        row = int((first > 12 if day_first else first != second).idxmax())
+    year_first = (parts[1] == "-") & (parts[3].str.len() == 2)  # As 24-01-06 may be.
+    if year_first.any() or (day_first == (second > 12).any() and (first != second).any()):
+        row = int((year_first | (first > 12 if day_first else first != second)).idxmax())
         raise BadValueError(
             row,
-            f"the column does not show whether {texts[row]!r} has the day or the month first. "
+            f"the column does not show the order of day, month and year in {texts[row]!r}. "
             "Say which with --time_format, such as --time_format=%d/%m/%Y",
         )
 
@@ -91,5 +95,5 @@ def _parse_dates(texts: pd.Series, format: str) -> np.ndarray:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         dates = pd.to_datetime(texts, format=format, utc=True, errors="coerce")
-    seconds = (dates - pd.Timestamp(0, tz="UTC")).dt.total_seconds()
-    return seconds.to_numpy(np.float64, na_value=np.nan, copy=True)
+    moments = dates.dt.tz_localize(None).to_numpy().astype("datetime64[us]")
+    return (moments - np.datetime64(0, "us")) / np.timedelta64(1, "s")

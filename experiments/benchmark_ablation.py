@@ -35,7 +35,7 @@ CHANGES: dict[str, dict[str, Any]] = {
 class AblationFlags:
     dataset: str = setting("gowalla", "A name, a file or a folder.")
     split: str = setting("standard", "paper, standard or time.")
-    epochs: int = setting(20, "Fewer than the default run has, to keep the cost down.")
+    epochs: int = setting(12, "Fewer than the default run has, to keep the cost down.")
     out: str = setting("runs/ablation.json", "The results file, which is resumed.")
 
 

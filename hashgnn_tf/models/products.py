@@ -36,21 +36,30 @@ def _spread(
 
 
 def log_sum_exp(rows: tf.Tensor, columns: tf.Tensor, left_out: tf.Tensor) -> tf.Tensor:
-    """For each row, log of the sum of exp(<row, column>), without the `left_out` entries.
+    """For each row, log of the sum of exp(<row, column>) over the columns of its group.
 
     The gradient is written out so that only one rows x columns array is ever made.
+
+    Args:
+        rows: [n, width]. Row r is in group r % groups.
+        columns: [groups, columns, width].
+        left_out: [m, 2], the (row, column) pairs that add nothing.
     """
+    count, groups, width = tf.shape(rows)[0], tf.shape(columns)[0], rows.shape[1]
+    padded = tf.pad(rows, [[0, -count % groups], [0, 0]])
+    grouped = tf.transpose(tf.reshape(padded, [-1, groups, width]), [1, 0, 2])
+    places = tf.stack([left_out[:, 0] % groups, left_out[:, 0] // groups, left_out[:, 1]], 1)
 
     @tf.custom_gradient
     def compute(a: tf.Tensor, b: tf.Tensor) -> tuple[tf.Tensor, Callable[..., Any]]:
         terms = tf.exp(tf.matmul(a, b, transpose_b=True))
-        terms = tf.tensor_scatter_nd_update(terms, left_out, tf.zeros(tf.shape(left_out)[:1]))
-        sums = tf.reduce_sum(terms, 1) + 1e-30
+        terms = tf.tensor_scatter_nd_update(terms, places, tf.zeros(tf.shape(places)[:1]))
+        sums = tf.reduce_sum(terms, 2) + 1e-30
 
         def gradient(upstream: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-            share = (tf.convert_to_tensor(upstream) / sums)[:, None]
+            share = (upstream / sums)[..., None]
             return share * tf.matmul(terms, b), tf.matmul(terms, share * a, transpose_a=True)
 
         return tf.math.log(sums), gradient
 
-    return compute(rows, columns)
+    return tf.reshape(tf.transpose(compute(grouped, columns)), [-1])[:count]

@@ -14,11 +14,12 @@ LEAST_TEMPERATURE = 0.02  # Keeps exp(cosine / temperature) well inside float32.
 class SampledSoftmax(keras.layers.Layer):
     """-log(e^s(u, i) / (e^s(u, i) + sum_j e^s(u, j))), where s = cosine / temperature.
 
-    The negatives j are shared by the batch, so the sum is taken once per user and not once per
-    pair. That makes a very large batch cost little more than a small one.
+    The negatives j are shared by a group of users, so the sum is taken once per user and not once
+    per pair. That makes a very large batch cost little more than a small one.
 
-    A batch has `user` [B], `item` [B], `weight` [B], `negatives` [N], and `own` [M, 2]: the
-    (user, place in `negatives`) pairs to leave out of the sum, because the user has that item.
+    A batch has `user` [B], `item` [B], `weight` [B], `negatives` [G, N], of which user u takes
+    row u % G, and `own` [M, 2]: the (user, place in that row) pairs to leave out of the sum,
+    because the user has that item.
     """
 
     loss_names = ("loss",)

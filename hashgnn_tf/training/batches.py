@@ -41,12 +41,12 @@ def shared_negative_batches(
     With `weigh_users` a pair weighs 1 / sqrt(its user's degree): recall counts each user once,
     and unweighted pairs would let the few most active users decide the codes.
     """
-    sample = SharedItemSampler(data)
+    sample = SharedItemSampler(data, negatives)
     weights = np.maximum(data.user_degrees(), 1) ** (-0.5 if weigh_users else 0.0)
     user_weights = tf.constant(weights / weights[data.users].mean(), tf.float32)
 
     def make(users: tf.Tensor, items: tf.Tensor, draw: tf.Tensor) -> dict[str, tf.Tensor]:
-        shared, own = sample(negatives, draw)
+        shared, own = sample(draw)
         weight = tf.gather(user_weights, users)
         return {"user": users, "item": items, "weight": weight, "negatives": shared, "own": own}
 

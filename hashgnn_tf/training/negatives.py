@@ -34,18 +34,32 @@ class UnseenItemSampler:
 
 
 class SharedItemSampler:
-    """Draws items for a whole batch to share, in proportion to their degree."""
+    """Draws `count` items, in proportion to their degree, for each group of users to share.
 
-    def __init__(self, data: Interactions) -> None:
-        owners = Ragged.from_pairs(data.items, data.users, data.item_count)
+    Several groups cost the softmax no more than one, and push on more items in each step. There
+    are enough to draw about as many items as the catalogue has, up to a limit.
+    """
+
+    _MOST_GROUPS = 32
+
+    def __init__(self, data: Interactions, count: int) -> None:
+        self._count = count
+        self.groups = max(1, min(data.item_count // count, self._MOST_GROUPS, data.user_count))
+        cells = data.items.astype(np.int64) * self.groups + data.users % self.groups
+        owners = Ragged.from_pairs(cells, data.users, data.item_count * self.groups)
         self._owners = tf.RaggedTensor.from_row_splits(owners.values, owners.starts)
-        self._ends = tf.constant(owners.starts[1:], tf.float64)
+        self._ends = tf.constant(np.cumsum(data.item_degrees()), tf.float64)
 
-    def __call__(self, count: int, seed: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-        """The items, and a (user, place) row wherever a user has the item at that place."""
+    def __call__(self, seed: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+        """The items, [groups, count], and a (user, place) row wherever a user has the item at
+        that place of their group, which is user % groups."""
         # One draw from each of `count` equal strata: the same odds, with less variance.
-        strata = tf.range(count, dtype=tf.float64)
-        strata += tf.random.stateless_uniform([count], seed, dtype=tf.float64)
-        items = tf.searchsorted(self._ends[:-1], strata / count * self._ends[-1], side="right")
-        owners = tf.gather(self._owners, items)
-        return items, tf.stack([owners.values, tf.cast(owners.value_rowids(), tf.int32)], 1)
+        shape = self.groups, self._count
+        strata = tf.range(self._count, dtype=tf.float64)
+        strata += tf.random.stateless_uniform(shape, seed, dtype=tf.float64)
+        draws = tf.reshape(strata / self._count * self._ends[-1], [-1])
+        items = tf.reshape(tf.searchsorted(self._ends[:-1], draws, side="right"), shape)
+        cells = items * self.groups + tf.range(self.groups)[:, None]
+        owners = tf.gather(self._owners, tf.reshape(cells, [-1]))
+        places = tf.cast(owners.value_rowids(), tf.int32) % self._count
+        return items, tf.stack([owners.values, places], 1)

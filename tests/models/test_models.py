@@ -38,13 +38,13 @@ def test_the_softmax_and_its_gradients_equal_the_plain_form():
         "user": tf.constant([3, 0, 0, 3, 1, 0]),
         "item": tf.constant([2, 6, 1, 0, 2, 6]),
         "weight": tf.constant([1.0, 2, 3, 4, 5, 6]),
-        "negatives": tf.constant([2, 4, 4]),
+        "negatives": tf.constant([[3, 5, 0], [2, 4, 4]]),
         "own": tf.constant([[3, 0], [1, 0], [1, 1], [1, 2]]),  # User 1 has every negative.
     }
     with tf.GradientTape(persistent=True) as tape:
         fast = models.SampledSoftmax(temperature=0.2)(users, items, batch)["loss"]
         scores = tf.math.l2_normalize(users, 1) @ tf.transpose(tf.math.l2_normalize(items, 1)) / 0.2
-        negative = tf.gather(scores, batch["negatives"], axis=1)
+        negative = tf.gather(scores, tf.gather(batch["negatives"], [0, 1, 0, 1, 0]), batch_dims=1)
         negative = tf.gather(
             negative - tf.scatter_nd(batch["own"], [1e4] * 4, [5, 3]), batch["user"]
         )

@@ -30,12 +30,18 @@ def test_negatives_are_uniform_over_unseen_items_and_a_full_user_gets_none():
     assert (set(second), set(third)) == ({1, 2, 4}, {0, 1, 2})
 
 
-def test_shared_negatives_follow_the_degrees_and_mark_their_owners():
-    items, own = (part.numpy() for part in SharedItemSampler(SMALL)(90, SEED))
-    assert np.bincount(items).tolist() == [20, 10, 10, 30, 20]
+def test_shared_negatives_follow_the_degrees():
+    items, _ = SharedItemSampler(SMALL, 90)(SEED)
+    assert np.bincount(items[0]).tolist() == [20, 10, 10, 30, 20]
+
+
+@pytest.mark.parametrize(("count", "groups"), [(7, 1), (2, 2), (1, 3)])
+def test_shared_negatives_mark_their_owners(count, groups):
+    items, own = (part.numpy() for part in SharedItemSampler(SMALL, count)(SEED))
+    assert items.shape == (groups, count)
     pairs = set(zip(SMALL.users, SMALL.items, strict=True))
-    expected = {(u, place) for u in range(3) for place in range(90) if (u, items[place]) in pairs}
-    assert set(map(tuple, own)) == expected
+    places = itertools.product(range(3), range(count))
+    assert set(map(tuple, own)) == {(u, n) for u, n in places if (u, items[u % groups, n]) in pairs}
 
 
 @pytest.mark.parametrize("make", [batches.triplet_batches, batches.shared_negative_batches])

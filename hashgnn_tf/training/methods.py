@@ -20,6 +20,7 @@ class Recipe:
         batch_size: 0 cuts an epoch into `batches` steps, within the bounds on a batch.
         epochs: 0 takes as many as make `steps` steps.
         tuned: The settings that short trials on the validation part choose.
+        codes_weight: See `Validator`.
         weigh_users: See `batches.shared_negative_batches`.
         sparse: See `layers.propagation.neighbour_sum`.
     """
@@ -41,7 +42,7 @@ class Recipe:
     p_start: float = 1.0
     p_end: float = 0.5
     refit: bool = False
-    temperature: float = 0.1
+    temperature: float = 0.11
     spectral_start: bool = False
     offsets: bool = False
     graph_filter: bool = False
@@ -51,6 +52,7 @@ class Recipe:
     aggregator: str = "mean"
     literal: bool = False
     tuned: tuple[str, ...] = ()
+    codes_weight: float = 0.0
     weigh_users: bool = True
     sparse: bool = True
 
@@ -62,14 +64,15 @@ METHODS = {
     "hashgnn_plus": Recipe(
         encoder="light_gcn",
         objective="softmax",
-        steps=300,
+        steps=240,
         batches=6,
-        learning_rate=0.03,
-        weight_decay=1.0,
+        learning_rate=0.05,
+        weight_decay=1.5,
         patience=10,
-        negatives=512,
+        negatives=1024,
         depth=3,
-        p_end=0.3,
+        p_end=0.0,
+        codes_weight=0.25,
         refit=True,
         spectral_start=True,
         offsets=True,

@@ -42,7 +42,7 @@ def learn(
     both = concatenate([train, validation])
     validator = None
     if Validator.possible(train, validation):
-        validator = Validator(train, validation, recipe.seed)
+        validator = Validator(train, validation, recipe.seed, recipe.codes_weight)
     else:
         logger.warning("Too little data to validate on: using default settings throughout.")
     recipe = sized_for(recipe, len(train))

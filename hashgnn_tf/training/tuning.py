@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 Settings = TypeVar("Settings", bound="DataclassInstance")
 
 _LADDERS: dict[str, Sequence[float]] = {
-    "temperature": (0.05, 0.065, 0.08, 0.1, 0.125, 0.16, 0.2, 0.25, 0.32, 0.4, 0.5),
+    "temperature": (0.05, 0.07, 0.09, 0.11, 0.135, 0.165, 0.2, 0.25, 0.32, 0.4, 0.5),
     "depth": (1, 2, 3, 4, 6, 8),
 }
 _DEPTH_MUST_GAIN = 1.01  # Every layer slows every step, and short trials flatter depth.
@@ -90,4 +90,4 @@ def tune_scoring(validator: Validator, outputs: Outputs, scoring: Scoring) -> tu
     codes, floats = ranking(scoring, "hamming"), ranking(scoring, "hierarchical")
     if merit(floats) < merit(codes) or floats["recall@20"] < codes["recall@20"]:
         return dataclasses.replace(plain, code_share=1.0, bias_weight=None), merit(codes)
-    return scoring, merit(floats)
+    return scoring, validator.overall(codes, floats)

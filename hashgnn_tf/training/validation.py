@@ -24,9 +24,16 @@ def merit(metrics: dict[str, float]) -> float:
 
 
 class Validator:
-    """Ranks all items for a fixed sample of users, and compares fixed pairs for the AUC."""
+    """Ranks all items for a fixed sample of users, and compares fixed pairs for the AUC.
 
-    def __init__(self, train: Interactions, validation: Interactions, seed: int) -> None:
+    `codes_weight` is the share of a model's overall merit that Hamming search makes up. The rest
+    is hierarchical search's.
+    """
+
+    def __init__(
+        self, train: Interactions, validation: Interactions, seed: int, codes_weight: float = 0.0
+    ) -> None:
+        self._codes_weight = codes_weight
         rng = np.random.default_rng(seed)
         degrees = train.item_degrees()
         self._order = np.argsort(-degrees, kind="stable")  # As in `Tables`, so ties fall alike.
@@ -65,13 +72,14 @@ class Validator:
 
         return mean_metrics(rank, self._relevant, KS)
 
+    def overall(self, hamming: dict[str, float], hierarchical: dict[str, float]) -> float:
+        return self._codes_weight * merit(hamming) + (1 - self._codes_weight) * merit(hierarchical)
+
     def curves(self, outputs: Outputs, scoring: Scoring) -> dict[str, float]:
         """What TensorBoard shows of one check, and the check's `merit`."""
-        values: dict[str, float] = {}
-        for search in ("hamming", "hierarchical"):
-            metrics = self.ranking(outputs, scoring, search)
-            values |= {f"validation_recall/{search}@{k}": metrics[f"recall@{k}"] for k in KS}
-        values["merit"] = merit(metrics)
+        found = {s: self.ranking(outputs, scoring, s) for s in ("hamming", "hierarchical")}
+        values = {f"validation_recall/{s}@{k}": found[s][f"recall@{k}"] for s in found for k in KS}
+        values["merit"] = self.overall(**found)
         for name, triples in self._triples.items():
             if triples.size:
                 sides = zip((USER, ITEM, ITEM), triples, strict=True)

@@ -5,6 +5,7 @@ import functools
 import os
 import statistics
 import sys
+import time
 from typing import Any
 
 import faiss
@@ -115,8 +116,9 @@ def latency(items: int, bits: int) -> dict[str, Any]:
     ours, found = best_time(lambda: index.search(query, K), 30)
     theirs, expected = faiss_search(codes, query, 30)
     check_equal(found, expected, codes, query)
-    start, runs = os.times(), [timed(lambda: index.search(query, K))[0] for _ in range(300)]
-    busy = sum(os.times()[:2]) - sum(start[:2])
+    time.sleep(0.3)  # FAISS's threads are still spinning.
+    start, runs = time.process_time(), [timed(lambda: index.search(query, K))[0] for _ in range(300)]
+    busy = time.process_time() - start
     extra = {"ours_median_us": 1e6 * statistics.median(runs), "cores_busy": busy / sum(runs)}
     return side_by_side(ours, theirs, 1) | extra
 

@@ -60,13 +60,16 @@ def compare(flags: FoldInFlags, place: DataDir) -> dict[str, Any]:
     whole = trained_without(np.zeros(len(known), bool))
     users_test, items_test = test.select(new_users[test.users]), test.select(new_items[test.items])
     without_users = trained_without(new_users[known.users])
-    without_items = trained_without(new_items[known.items])
+    items_folded = trained_without(new_items[known.items]).update(known)
     return {
         "users, trained in": recall(whole, users_test),
         "users, from a history": recall_from_histories(without_users, known, users_test),
         "users, by update": recall(without_users.update(known), users_test),
         "items, trained in": recall(whole, items_test),
-        "items, by update": recall(without_items.update(known), items_test),
+        "items, by update": recall(items_folded, items_test),
+        # Folded items could gain only by crowding the others out.
+        "all pairs, items trained in": recall(whole, test),
+        "all pairs, items by update": recall(items_folded, test),
     }
 
 
@@ -80,7 +83,7 @@ if __name__ == "__main__":
     Command(
         name="python experiments/benchmark_fold_in.py",
         summary=__doc__,
-        example="python experiments/benchmark_fold_in.py --split=standard --epochs=20",
+        example="python experiments/benchmark_fold_in.py --split=standard --epochs=12",
         groups=(FoldInFlags, DataDir),
         run=benchmark,
     ).main(sys.argv[1:])

@@ -117,7 +117,10 @@ def latency(items: int, bits: int) -> dict[str, Any]:
     theirs, expected = faiss_search(codes, query, 30)
     check_equal(found, expected, codes, query)
     time.sleep(0.3)  # FAISS's threads are still spinning.
-    start, runs = time.process_time(), [timed(lambda: index.search(query, K))[0] for _ in range(300)]
+    start, runs = (
+        time.process_time(),
+        [timed(lambda: index.search(query, K))[0] for _ in range(300)],
+    )
     busy = time.process_time() - start
     extra = {"ours_median_us": 1e6 * statistics.median(runs), "cores_busy": busy / sum(runs)}
     return side_by_side(ours, theirs, 1) | extra

@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+from collections.abc import Container
 from pathlib import Path
 from typing import Any
 
@@ -90,7 +91,7 @@ def locate(source: StrPath, data_dir: StrPath | None = None) -> list[Path]:
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A data set is a name or a path. Received: {type(source).__name__}")
     name = os.fspath(source)
-    if name in DATASETS and _is_name(source):
+    if _is_name(source, DATASETS):
         return _named_files(name, data_folder(data_dir) / name)
     for path in (as_path(name), data_folder(data_dir) / name):
         if path.exists():
@@ -106,7 +107,7 @@ def load_dataset(source: StrPath, data_dir: StrPath | None = None, **reading: An
     `reading` takes the options of `read_interactions`.
     """
     options = from_keywords(ReadOptions, reading)
-    if isinstance(source, str) and source == "demo" and _is_name(source):
+    if _is_name(source, ["demo"]):
         if options.min_rating is not None:
             raise InputError("--min_rating needs ratings, and the demo data has none.")
         return apply_filters(planted_interactions(), options)
@@ -139,9 +140,9 @@ def load_split(
     return splits.standard_split(train, test, seed)
 
 
-def _is_name(source: object) -> bool:
+def _is_name(source: object, names: Container[str]) -> bool:
     """A name always means the named data set, whatever lies in the working folder."""
-    named = isinstance(source, str) and (source == "demo" or source in DATASETS)
+    named = isinstance(source, str) and source in names
     if named and os.path.exists(str(source)):
         logger.warning("Reading the named data set. For the local one, write ./%s.", source)
     return named

@@ -18,6 +18,7 @@ setup(
     install_requires=[
         "absl-py>=2.1,<3",
         "llvmlite>=0.50",
+        "matplotlib>=3.9,<4",
         "numba>=0.68,<1",
         "numpy>=2.0,<3",
         "pandas>=3.0,<4",
@@ -30,7 +31,7 @@ setup(
         "tqdm>=4.66,<5",
     ],
     extras_require={
-        "bench": ["faiss-cpu>=1.16", "implicit>=0.7.3", "matplotlib>=3.9", "threadpoolctl>=3.5"],
+        "bench": ["faiss-cpu>=1.16", "implicit>=0.7.3", "threadpoolctl>=3.5"],
         "dev": ["hypothesis>=6.100", "mypy>=2", "pytest>=9", "ruff>=0.17"],
     },
     entry_points={"console_scripts": ["hashgnn = hashgnn_tf.cli.main:main"]},

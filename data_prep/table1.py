@@ -5,16 +5,10 @@ import sys
 
 from hashgnn_tf.cli.command import Command
 from hashgnn_tf.cli.source import DataDir
-from hashgnn_tf.data.datasets import load_dataset
+from hashgnn_tf.data.datasets import PUBLISHED, load_dataset
 from hashgnn_tf.errors import InputError
 from hashgnn_tf.progress import logger
 from hashgnn_tf.settings import setting
-
-PUBLISHED = {
-    "movielens": (6_040, 3_952, 1_000_209),
-    "gowalla": (29_585, 40_981, 1_027_370),
-    "pinterest": (55_187, 9_916, 1_500_809),
-}
 
 
 @dataclasses.dataclass(frozen=True)

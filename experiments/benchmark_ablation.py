@@ -12,7 +12,8 @@ from hashgnn_tf.cli.source import DataDir
 from hashgnn_tf.data.datasets import load_split
 from hashgnn_tf.data.splits import Split
 from hashgnn_tf.settings import setting
-from hashgnn_tf.training.methods import METHODS, Recipe
+from hashgnn_tf.training.methods import METHODS
+from hashgnn_tf.training.recipe import Recipe
 from hashgnn_tf.training.run_folder import RunFolder
 from hashgnn_tf.training.stages import learn
 
@@ -26,6 +27,8 @@ CHANGES: dict[str, dict[str, Any]] = {
     "softmax (the paper's loss instead)": {"objective": "pairwise", "negatives": 5},
     "LightGCN (the paper's encoder instead)": {"encoder": "sage", "depth": 2},
     "graph filter": {"graph_filter": False},
+    "hiding the batch's edges": {"hide_batch": False},
+    "masking a user's own items": {"mask_own": False},
     "user weights": {"weigh_users": False},
     "weight decay": {"weight_decay": 0.0},
 }

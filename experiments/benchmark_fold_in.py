@@ -49,9 +49,11 @@ def compare(flags: FoldInFlags, place: DataDir) -> dict[str, Any]:
     known, test = concatenate([split.train, split.validation]), split.test
     rng = np.random.default_rng(0)
     new_users, new_items = (rng.random(n) < _LEFT_OUT for n in (known.user_count, known.item_count))
-    # Fixed temperature and depth, so that the models differ in their data alone.
+    # Fixed settings, so that the models differ in their data alone.
     fixed: dict[str, Any] = (
-        {"temperature": 0.11, "depth": 3, "refit": False} if flags.method == "hashgnn_plus" else {}
+        {"temperature": 0.11, "depth": 3, "hide_batch": True, "refit": False}
+        if flags.method == "hashgnn_plus"
+        else {}
     )
 
     def trained_without(pairs: np.ndarray) -> Recommender:

@@ -5,7 +5,6 @@ import sys
 from pathlib import Path
 from typing import Any
 
-import peers
 from measuring import Results, timed
 
 from hashgnn_tf import Recommender, evaluate
@@ -14,10 +13,13 @@ from hashgnn_tf.cli.source import DataDir
 from hashgnn_tf.data.datasets import load_split
 from hashgnn_tf.data.interactions import concatenate
 from hashgnn_tf.data.splits import Split
-from hashgnn_tf.search.scoring import Scoring
 from hashgnn_tf.settings import setting
 from hashgnn_tf.training.api import run_experiment
 from hashgnn_tf.training.config import TrainConfig
+from hashgnn_tf.training.learners import Stage, run_learner
+from hashgnn_tf.training.methods import method_recipe
+from hashgnn_tf.training.run_folder import RunFolder
+from hashgnn_tf.training.stages import learn
 
 _KEPT = ("recall@20", "ndcg@20", "recall@50")
 
@@ -43,17 +45,18 @@ def ours(split: Split, bits: int, folder: Path) -> dict[str, Any]:
     }
 
 
-def peer(split: Split, factors: int | None) -> dict[str, Any]:
-    """ALS, or popularity for None. Like ours, it is fitted again with the validation pairs."""
-    both = concatenate([split.train, split.validation])
-    if factors is None:
-        outputs, row = peers.popularity(both), {}
-    else:
-        als = peers.tuned_als(split, peers.Als(factors))
-        seconds, outputs = timed(lambda: als.fit(both))
-        row = {"train_seconds": seconds, "chosen": dataclasses.asdict(als)}
-    found = evaluate(outputs.recommender(both, Scoring()), split.test, searches=["continuous"])
-    return {"continuous": {name: found["continuous"][name] for name in _KEPT}, **row}
+def peer(split: Split, method: str, width: int) -> dict[str, Any]:
+    """Like ours, it is tuned and then fitted again with the validation pairs."""
+    recipe = method_recipe(TrainConfig(method=method, bits=width, refit=True))
+    model = learn(recipe, split.train, split.validation, RunFolder(), fold_back=False)
+    found = evaluate(model, split.test, searches=["continuous"])["continuous"]
+    row: dict[str, Any] = {"continuous": {name: found[name] for name in _KEPT}}
+    if chosen := {name: model.info["recipe"][name] for name in recipe.tuned}:
+        tuned = dataclasses.replace(recipe, **chosen)
+        both = concatenate([split.train, split.validation])
+        seconds, _ = timed(lambda: run_learner(tuned, both, Stage("refit", method)))
+        row |= {"train_seconds": seconds, "chosen": chosen}
+    return row
 
 
 def benchmark(flags: QualityFlags, place: DataDir) -> None:
@@ -63,8 +66,8 @@ def benchmark(flags: QualityFlags, place: DataDir) -> None:
         folder = Path(flags.runs, name, f"hashgnn_plus-{bits}-{flags.split}-seed0")
         results.measure(f"{name} {flags.split} hashgnn_plus {bits}", ours, split, int(bits), folder)
     for factors in filter(None, flags.factors.split(",")):
-        results.measure(f"{name} {flags.split} als {factors}", peer, split, int(factors))
-    results.measure(f"{name} {flags.split} popular", peer, split, None)
+        results.measure(f"{name} {flags.split} als {factors}", peer, split, "als", int(factors))
+    results.measure(f"{name} {flags.split} popular", peer, split, "popular", 8)
 
 
 if __name__ == "__main__":

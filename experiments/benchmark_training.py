@@ -4,7 +4,6 @@ import dataclasses
 import sys
 from typing import Any
 
-import peers
 from measuring import Results, best_time, timed
 
 from hashgnn_tf import evaluate
@@ -19,8 +18,12 @@ from hashgnn_tf.search.scoring import Scoring
 from hashgnn_tf.settings import setting
 from hashgnn_tf.training.build import build_batches, build_model
 from hashgnn_tf.training.fit import fit
-from hashgnn_tf.training.methods import METHODS, Recipe, sized_for
+from hashgnn_tf.training.learners import Stage, run_learner
+from hashgnn_tf.training.methods import METHODS
 from hashgnn_tf.training.outputs import Outputs, first_scoring, read_outputs
+from hashgnn_tf.training.recipe import Recipe, sized_for
+from hashgnn_tf.training.stages import trial_merit
+from hashgnn_tf.training.tuning import tune_recipe
 from hashgnn_tf.training.validation import Validator
 
 _EPOCHS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 50)
@@ -48,9 +51,10 @@ def step_times(split: Split, recipe: Recipe) -> dict[str, Any]:
 
 def time_to_als(split: Split) -> dict[str, Any]:
     """The shortest whole run, start-up and tracing included, that matches ALS on validation."""
-    validator, als = (
-        Validator(split.train, split.validation, 0),
-        peers.tuned_als(split, peers.Als()),
+    validator = Validator(split.train, split.validation, 0)
+    als = tune_recipe(
+        dataclasses.replace(METHODS["als"], bits=64),
+        lambda trial: trial_merit(trial, split.train, validator, "ALS"),
     )
     both = concatenate([split.train, split.validation])
 
@@ -64,8 +68,8 @@ def time_to_als(split: Split) -> dict[str, Any]:
         model, _ = fit(sized_for(recipe, len(split.train)), split.train, f"{epochs} epochs")
         return read_outputs(model), first_scoring(model, recipe)
 
-    als_seconds, factors = best_time(lambda: als.fit(split.train))
-    target = recalls(factors, Scoring(), "continuous")
+    als_seconds, factors = best_time(lambda: run_learner(als, split.train, Stage("fit", "ALS")))
+    target = recalls(factors.outputs(split.train), factors.scoring, "continuous")
     for epochs in _EPOCHS:
         seconds, result = timed(lambda: trained(epochs))  # noqa: B023
         reached = recalls(*result, "hierarchical")

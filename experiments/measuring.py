@@ -1,18 +1,21 @@
 """What the benchmarks share: timing, and a file of results that a run can resume."""
 
+import contextlib
 import importlib.metadata
 import json
 import os
 import platform
+import re
 import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
-from hashgnn_tf import atomic
+from hashgnn_tf import InputError, atomic
 
 Value = TypeVar("Value")
 _PACKAGES = ("tensorflow", "numba", "numpy", "faiss-cpu", "implicit")
+_NUMBER_LIST = re.compile(r"\[\n[-+\d.e,\s]+\]")
 
 
 def timed(work: Callable[[], Value]) -> tuple[float, Value]:
@@ -29,29 +32,41 @@ def best_time(work: Callable[[], Value], repeats: int = 3) -> tuple[float, Value
 class Results:
     """A JSON file of named measurements. Those that it already holds are not taken again."""
 
-    def __init__(self, path: str) -> None:
-        self._path = Path(path)
-        self.rows = read_rows(self._path) if self._path.exists() else {}
+    def __init__(self, path: atomic.StrPath) -> None:
+        self.path = Path(path)
+        self.rows = read_rows(self.path) if self.path.exists() else {}
+
+    def add(self, name: str, row: dict[str, Any]) -> None:
+        self.rows[name] = _rounded(row)
+        text = json.dumps({"machine": _machine(), "rows": self.rows}, indent=1)
+        flat = _NUMBER_LIST.sub(lambda found: "".join(found[0].split()), text)
+        atomic.write_text(self.path, flat + "\n")
 
     def measure(self, name: str, take: Callable[..., dict[str, Any]], *arguments: Any) -> Any:
         if name not in self.rows:
-            self.rows[name] = _rounded(take(*arguments))
-            content = {"machine": _machine(), "rows": self.rows}
-            atomic.write_text(self._path, json.dumps(content, indent=1) + "\n")
+            self.add(name, take(*arguments))
         print(f"{name}: {json.dumps(self.rows[name])}", flush=True)
         return self.rows[name]
 
 
 def read_rows(path: Path) -> dict[str, Any]:
-    return json.loads(path.read_text())["rows"]
+    try:
+        return json.loads(path.read_bytes())["rows"]
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{path} is not a file of results: {error!r}") from error
 
 
 def _rounded(value: Any) -> Any:
     if isinstance(value, dict):
         return {name: _rounded(inner) for name, inner in value.items()}
+    if isinstance(value, list):
+        return [_rounded(inner) for inner in value]
     return float(f"{value:.4g}") if isinstance(value, float) else value
 
 
 def _machine() -> dict[str, Any]:
-    versions = {name: importlib.metadata.version(name) for name in _PACKAGES}
+    versions = {}
+    for name in _PACKAGES:
+        with contextlib.suppress(importlib.metadata.PackageNotFoundError):
+            versions[name] = importlib.metadata.version(name)
     return {"architecture": platform.machine(), "cores": os.cpu_count(), **versions}

@@ -5,15 +5,19 @@ import json
 import sys
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
-
 from hashgnn_tf import limits
 from hashgnn_tf.cli.command import Command
-from hashgnn_tf.cli.source import RARE_READING, RARE_TRAINING, READING, DataDir
+from hashgnn_tf.cli.source import (
+    RARE_READING,
+    RARE_TRAINING,
+    READING,
+    AttributeFlags,
+    DataDir,
+    parse_moment,
+)
 from hashgnn_tf.data.datasets import load_split
+from hashgnn_tf.data.reading.attributes import attach_attributes
 from hashgnn_tf.data.reading.options import ReadOptions
-from hashgnn_tf.data.reading.values import parse_times
 from hashgnn_tf.errors import InputError
 from hashgnn_tf.progress import logger
 from hashgnn_tf.search.ranker import CANDIDATES
@@ -41,17 +45,25 @@ class PaperConfig(TrainConfig):
     bits: int = setting(32, "The length of a code: a multiple of 8.")
 
 
-def run(flags: RunFlags, config: PaperConfig, place: DataDir, options: ReadOptions) -> None:
+def run(
+    flags: RunFlags,
+    config: PaperConfig,
+    tables: AttributeFlags,
+    place: DataDir,
+    options: ReadOptions,
+) -> None:
     if not flags.dataset:
         raise InputError("Name the data with --dataset, such as --dataset=demo.")
     limits.check_integer("candidates", flags.candidates, 1, limits.MAX_K)
     configs = [dataclasses.replace(config, method=name) for name in config.method.split(",")]
     for one in configs:  # A mistake in the last must not wait for the first to train.
         method_recipe(one)
-    start = _moment(flags.test_from)
+    start = None if flags.test_from is None else parse_moment("test_from", flags.test_from)
     split = load_split(
         flags.dataset, flags.split, config.seed, place.data_dir, start, **vars(options)
     )
+    train = attach_attributes(split.train, *tables.read())
+    split = dataclasses.replace(split, train=train)
     name = Path(flags.dataset).resolve().name
     labels = {"dataset": name, "split": flags.split, "generated": flags.dataset == "demo"}
     for one in configs:
@@ -65,20 +77,12 @@ def run(flags: RunFlags, config: PaperConfig, place: DataDir, options: ReadOptio
         logger.info("Saved in %s. For the curves: tensorboard --logdir=%s", out, out.parent)
 
 
-def _moment(text: str | None) -> float | None:
-    if text is None:
-        return None
-    if np.isnan(moment := parse_times(pd.Series([text]))[0]):
-        raise InputError(f"--test_from must be a date such as 2017-12-03, or Unix time: {text!r}")
-    return float(moment)
-
-
 if __name__ == "__main__":
     Command(
         name="python experiments/run.py",
         summary=__doc__,
         example="python experiments/run.py --dataset=gowalla --method=hashgnn,hash_ste",
-        groups=(RunFlags, PaperConfig, *READING),
+        groups=(RunFlags, PaperConfig, AttributeFlags, *READING),
         rare=RARE_READING | RARE_TRAINING,
         run=run,
     ).main(sys.argv[1:])

@@ -7,8 +7,10 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from hashgnn_tf.data.attributes import Attributes as Attributes
     from hashgnn_tf.data.datasets import load_dataset as load_dataset
     from hashgnn_tf.data.interactions import Interactions as Interactions
+    from hashgnn_tf.data.reading.attributes import read_attributes as read_attributes
     from hashgnn_tf.data.reading.read import read_interactions as read_interactions
     from hashgnn_tf.errors import HashGNNError as HashGNNError
     from hashgnn_tf.errors import InputError as InputError
@@ -27,6 +29,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _HOMES = {
+    "Attributes": "data.attributes",
     "HammingIndex": "search.index",
     "HashGNNError": "errors",
     "InputError": "errors",
@@ -40,6 +43,7 @@ _HOMES = {
     "export_codes": "serving.codes",
     "export_saved_model": "serving.saved_model",
     "load_dataset": "data.datasets",
+    "read_attributes": "data.reading.attributes",
     "read_interactions": "data.reading.read",
     "show_progress": "progress",
     "train": "training.api",

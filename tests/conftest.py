@@ -27,4 +27,4 @@ def untrained(planted):
 
 @pytest.fixture(scope="session")
 def trained(split):
-    return hg.train(split.train, bits=32, epochs=20, temperature=0.25, depth=2)
+    return hg.train(split.train, bits=32, epochs=20, temperature=0.25, depth=2, hide_batch=True)

@@ -7,8 +7,9 @@ from pathlib import Path
 
 from hashgnn_tf.atomic import as_path
 from hashgnn_tf.cli.command import Command
-from hashgnn_tf.cli.source import RARE_READING, RARE_TRAINING, READING, DataDir
+from hashgnn_tf.cli.source import RARE_READING, RARE_TRAINING, READING, AttributeFlags, DataDir
 from hashgnn_tf.data.datasets import load_dataset
+from hashgnn_tf.data.reading.attributes import attach_attributes
 from hashgnn_tf.data.reading.options import ReadOptions
 from hashgnn_tf.errors import InputError
 from hashgnn_tf.locking import locked
@@ -36,11 +37,17 @@ class UpdateFlags:
 
 
 def train(
-    source: str, flags: TrainFlags, config: TrainConfig, place: DataDir, options: ReadOptions
+    source: str,
+    flags: TrainFlags,
+    config: TrainConfig,
+    tables: AttributeFlags,
+    place: DataDir,
+    options: ReadOptions,
 ) -> None:
     if not flags.out:
         raise InputError("Name a folder for the model with --out=DIR.")
     data = load_dataset(source, place.data_dir, **vars(options))
+    data = attach_attributes(data, *tables.read())
     recommender = api.train(data, **vars(flags), **vars(config))
     _report(recommender, flags.out)
 
@@ -84,7 +91,7 @@ TRAIN = Command(
     summary="Learns a model from all of DATA: a file, a folder with train.txt and test.txt, or "
     "one of the names gowalla, movielens, pinterest, taobao and demo.",
     example="hashgnn train clicks.csv --out=runs/shop",
-    groups=(TrainFlags, TrainConfig, *READING),
+    groups=(TrainFlags, TrainConfig, AttributeFlags, *READING),
     rare=RARE_READING | RARE_TRAINING,
     run=train,
 )

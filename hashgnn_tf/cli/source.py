@@ -2,8 +2,15 @@
 
 import dataclasses
 
+import numpy as np
+import pandas as pd
+
 from hashgnn_tf.cli.command import flags_except
+from hashgnn_tf.data.attributes import Attributes
+from hashgnn_tf.data.reading.attributes import read_attributes
 from hashgnn_tf.data.reading.options import ReadOptions
+from hashgnn_tf.data.reading.values import parse_times
+from hashgnn_tf.errors import InputError
 from hashgnn_tf.settings import setting
 from hashgnn_tf.training.config import TrainConfig
 
@@ -13,6 +20,42 @@ class DataDir:
     data_dir: str | None = setting(None, "Where named data sets are kept; or set HASHGNN_DATA.")
 
 
+@dataclasses.dataclass(frozen=True)
+class AttributeFlags:
+    user_attributes: str | None = setting(None, "A table with a row of attributes for each user.")
+    item_attributes: str | None = setting(None, "The same for items, which may be new ones.")
+    user_id_column: str | None = setting(None, "The id column of --user_attributes.")
+    item_id_column: str | None = setting(None, "The id column of --item_attributes.")
+    attribute_delimiter: str | None = setting(None, "As --delimiter, for those tables.")
+    attribute_header: bool | None = setting(None, "As --header, for those tables.")
+    attribute_encoding: str | None = setting(None, "As --encoding, for those tables.")
+    attribute_member: str | None = setting(None, "As --member, for those tables.")
+
+    def read(self) -> list[Attributes | None]:
+        """The users' table and the items'."""
+        names = ("delimiter", "header", "encoding", "member")
+        options = {name: getattr(self, f"attribute_{name}") for name in names}
+        tables = []
+        for side in ("user", "item"):
+            path, column = getattr(self, f"{side}_attributes"), getattr(self, f"{side}_id_column")
+            if column and not path:
+                raise InputError(
+                    f"--{side}_id_column needs --{side}_attributes. For a log, use --{side}_column."
+                )
+            tables.append(
+                read_attributes(path, side, id_column=column, **options) if path else None
+            )
+        return tables
+
+
+def parse_moment(flag: str, text: str) -> float:
+    if np.isnan(moment := parse_times(pd.Series([text]))[0]):
+        raise InputError(f"--{flag} must be a date such as 2017-12-03, or Unix time: {text!r}")
+    return float(moment)
+
+
 READING = (DataDir, ReadOptions)
 RARE_READING = flags_except(ReadOptions, "user_column", "item_column", "min_rating", "k_core")
-RARE_TRAINING = flags_except(TrainConfig, "method", "bits", "seed", "epochs")
+RARE_TRAINING = flags_except(TrainConfig, "method", "bits", "seed", "epochs") | flags_except(
+    AttributeFlags, "user_attributes", "item_attributes"
+)

@@ -77,6 +77,12 @@ DATASETS = {
         "https://tianchi.aliyun.com/dataset/649",
     ),
 }
+# The paper's Table 1: users, items and interactions.
+PUBLISHED = {
+    "movielens": (6_040, 3_952, 1_000_209),
+    "gowalla": (29_585, 40_981, 1_027_370),
+    "pinterest": (55_187, 9_916, 1_500_809),
+}
 
 
 def data_folder(data_dir: StrPath | None = None) -> Path:
@@ -99,6 +105,16 @@ def locate(source: StrPath, data_dir: StrPath | None = None) -> list[Path]:
     raise InputError(
         f"{name!r} is not a file, a folder or a named data set ({', '.join(DATASETS)}, demo)."
     )
+
+
+def is_present(name: str, data_dir: StrPath | None = None) -> bool:
+    """Whether a data set can be read from the data folder without a download."""
+    folder = data_folder(data_dir) / name
+    if name not in DATASETS:
+        return folder.exists()
+    dataset = DATASETS[name]
+    downloaded = bool(dataset.files) and all((folder / one.name).exists() for one in dataset.files)
+    return downloaded or bool(_brought_files(dataset, folder))
 
 
 def load_dataset(source: StrPath, data_dir: StrPath | None = None, **reading: Any) -> Interactions:
@@ -148,16 +164,19 @@ def _is_name(source: object, names: Container[str]) -> bool:
     return named
 
 
-def _named_files(name: str, folder: Path) -> list[Path]:
-    dataset = DATASETS[name]
+def _brought_files(dataset: NamedDataset, folder: Path) -> list[Path]:
     for brought in dataset.brought:
         if (folder / brought).is_file():
             return [folder / brought]
     given = [folder / "train.txt", folder / "test.txt"]
-    if all(path.is_file() for path in given) and not any(
-        remote.name == "train.txt" for remote in dataset.files
-    ):
-        return given
+    remote = any(one.name == "train.txt" for one in dataset.files)
+    return given if not remote and all(path.is_file() for path in given) else []
+
+
+def _named_files(name: str, folder: Path) -> list[Path]:
+    dataset = DATASETS[name]
+    if brought := _brought_files(dataset, folder):
+        return brought
     if not dataset.files:
         raise InputError(f"{name} is not in {folder}. {dataset.advice} and put it there.")
     for remote in dataset.files:

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import dataclasses
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hashgnn_tf.data.ragged import Ragged, pair_keys
+
+if TYPE_CHECKING:
+    from hashgnn_tf.data.attributes import Attributes
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -24,6 +28,7 @@ class Interactions:
         why_no_times: What to tell someone who asks for times when there are none.
         notes: What the reader chose and dropped, a sentence each.
         min_rating: The least rating that was kept, if ratings were filtered.
+        attributes: The table of attributes of "user", of "item", of both or of neither.
     """
 
     user_ids: np.ndarray
@@ -34,6 +39,7 @@ class Interactions:
     why_no_times: str = "The data has no time column."
     notes: tuple[str, ...] = ()
     min_rating: float | None = None
+    attributes: Mapping[str, Attributes] = dataclasses.field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.users)
@@ -49,6 +55,9 @@ class Interactions:
     def item_count(self) -> int:
         return len(self.item_ids)
 
+    def ids(self, side: str) -> np.ndarray:
+        return {"user": self.user_ids, "item": self.item_ids}[side]
+
     def describe(self) -> str:
         return f"{self.user_count:,} users, {self.item_count:,} items, {len(self):,} interactions"
 
@@ -60,6 +69,9 @@ class Interactions:
 
     def by_user(self) -> Ragged:
         return Ragged.from_pairs(self.users, self.items, self.user_count)
+
+    def by_item(self) -> Ragged:
+        return Ragged.from_pairs(self.items, self.users, self.item_count)
 
     def select(self, pairs: np.ndarray) -> Interactions:
         """The pairs that a mask or index array picks. Every user and item keeps its number."""
@@ -90,16 +102,19 @@ class Interactions:
         )
 
     def fingerprint(self) -> str:
-        """A digest that differs whenever the ids or pairs do."""
+        """A digest that differs whenever the ids, pairs or attributes do."""
         digest = hashlib.sha256()
         for ids in (self.user_ids, self.item_ids):
             digest.update(repr(ids.tolist()).encode())
         digest.update(pair_keys(self.users, self.items).tobytes())
+        for side, table in sorted(self.attributes.items()):
+            digest.update(f"{side} {table.fingerprint()}".encode())
         return digest.hexdigest()
 
 
 def concatenate(parts: Sequence[Interactions]) -> Interactions:
-    """The parts' pairs end to end, repeats and all. The first part keeps its numbers."""
+    """The parts' pairs end to end, repeats and all. The first part keeps its numbers, and its
+    attributes are the whole's."""
     user_ids, users = _join([(part.user_ids, part.users) for part in parts])
     item_ids, items = _join([(part.item_ids, part.items) for part in parts])
     times = [part.times for part in parts if part.times is not None]
@@ -112,6 +127,7 @@ def concatenate(parts: Sequence[Interactions]) -> Interactions:
         np.concatenate(times) if untimed is None else None,
         (untimed or parts[0]).why_no_times,
         tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+        attributes=parts[0].attributes,
     )
 
 

@@ -23,12 +23,15 @@ def evaluate(
     ks: Sequence[int] = KS,
     searches: Sequence[str] = SEARCHES,
     candidates: int = CANDIDATES,
+    ndcg_retrieved: bool = False,
 ) -> dict[str, dict[str, float]]:
     """Recall, hit rate and NDCG at each k, for each kind of search.
 
     The mean is over the users with a test item. An unknown user is scored on the popular items
     that they would get, and an unknown item counts as a miss. A pair that the model has seen is
     left out, since it is never recommended.
+
+    `ndcg_retrieved` adds the inflated NDCG of the paper's code, for comparing with its tables.
     """
     if not isinstance(test, Interactions):
         raise InputError(f"test must be what read_interactions returns. Received: {type(test)}")
@@ -61,6 +64,6 @@ def evaluate(
         def rank(users: np.ndarray) -> np.ndarray:
             return recommender.rank_rows(user_rows[users], max(ks), search, candidates)[0][0]
 
-        return mean_metrics(rank, relevant, ks)
+        return mean_metrics(rank, relevant, ks, ndcg_retrieved)
 
     return {search: score(search) for search in searches}

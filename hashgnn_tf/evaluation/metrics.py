@@ -36,8 +36,20 @@ def user_metrics(
     return metrics
 
 
+def retrieved_ndcg(hits: np.ndarray, ks: Sequence[int]) -> dict[str, np.ndarray]:
+    """NDCG as the paper's code has it: the ideal list holds only the hits among those retrieved.
+
+    That forgives every miss, so it is never below the standard NDCG.
+    """
+    found = user_metrics(hits, np.maximum(hits.sum(axis=1), 1), ks)
+    return {f"ndcg_retrieved@{k}": found[f"ndcg@{k}"] for k in ks}
+
+
 def mean_metrics(
-    rank: Callable[[np.ndarray], np.ndarray], relevant: Ragged, ks: Sequence[int]
+    rank: Callable[[np.ndarray], np.ndarray],
+    relevant: Ragged,
+    ks: Sequence[int],
+    ndcg_retrieved: bool = False,
 ) -> dict[str, float]:
     """The mean over the users that have a relevant item.
 
@@ -46,6 +58,7 @@ def mean_metrics(
             row numbers of `relevant`.
         relevant: Each user's held-out items.
         ks: The list lengths to score.
+        ndcg_retrieved: Whether to add `retrieved_ndcg`.
     """
     users = np.flatnonzero(relevant.lengths())
     if not len(users):
@@ -54,8 +67,10 @@ def mean_metrics(
     for start in range(0, len(users), _USERS_AT_A_TIME):
         batch = users[start : start + _USERS_AT_A_TIME]
         theirs = relevant.take(batch)
-        for name, values in user_metrics(
-            find_hits(rank(batch), theirs), theirs.lengths(), ks
-        ).items():
+        hits = find_hits(rank(batch), theirs)
+        metrics = user_metrics(hits, theirs.lengths(), ks)
+        if ndcg_retrieved:
+            metrics |= retrieved_ndcg(hits, ks)
+        for name, values in metrics.items():
             sums[name] = sums.get(name, 0.0) + float(values.sum())
     return {name: total / len(users) for name, total in sums.items()}

@@ -39,6 +39,39 @@ def build_graph(data: Interactions) -> tfgnn.GraphTensor:
     )
 
 
+def without_edges(graph: tfgnn.GraphTensor, edges: tf.Tensor) -> tfgnn.GraphTensor:
+    """The graph less the edges with these numbers. A node that would lose all keeps its own."""
+    edge_set = graph.edge_sets[EDGES]
+    ends = {name: edge_set.adjacency[TAGS[name]] for name in NODE_SETS}
+
+    def degrees_left(name: str, gone: tf.Tensor) -> tf.Tensor:
+        degrees = graph.node_sets[name]["degree"]
+        ones = tf.ones_like(gone, tf.float32)
+        return tf.tensor_scatter_nd_sub(degrees, tf.gather(ends[name], gone)[:, None], ones)
+
+    user_left, item_left = (
+        tf.gather(degrees_left(name, edges), tf.gather(ends[name], edges)) for name in NODE_SETS
+    )
+    gone = tf.boolean_mask(edges, (user_left > 0) & (item_left > 0))
+    kept = tf.tensor_scatter_nd_update(
+        tf.ones_like(ends[USER]), gone[:, None], tf.zeros_like(gone, ends[USER].dtype)
+    )
+    places = tf.where(kept)[:, 0]
+    renumbered = tf.gather(tf.cumsum(kept) * kept, edge_set["by_item"]) - 1
+    remaining = tfgnn.EdgeSet.from_fields(
+        sizes=tf.shape(places),
+        features={"by_item": tf.boolean_mask(renumbered, renumbered >= 0)},
+        adjacency=tfgnn.Adjacency.from_indices(
+            *((name, tf.gather(ends[name], places)) for name in NODE_SETS)
+        ),
+    )
+    node_sets = {
+        name: nodes.replace_features({**nodes.features, "degree": degrees_left(name, gone)})
+        for name, nodes in graph.node_sets.items()
+    }
+    return tfgnn.GraphTensor.from_pieces(node_sets=node_sets, edge_sets={EDGES: remaining})
+
+
 def states_of(graph: tfgnn.GraphTensor) -> States:
     return {name: graph.node_sets[name][tfgnn.HIDDEN_STATE] for name in NODE_SETS}
 

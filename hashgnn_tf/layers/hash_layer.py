@@ -62,6 +62,11 @@ class HashLayer(keras.layers.Layer):
     def call(
         self, inputs: tf.Tensor, continuous: tf.Tensor | bool = False
     ) -> tuple[tf.Tensor, tf.Tensor]:
+        z = tf.tanh(self.logits(inputs))
+        return z, guided_sign(z, continuous)
+
+    def logits(self, inputs: tf.Tensor) -> tf.Tensor:
+        """The values before tanh."""
         x = inputs if self.dense is None else self.dense(inputs)
         if x.shape[-1] != self.bits:
             raise InputError(f"Unprojected input must be {self.bits} wide. Received: {x.shape}")
@@ -71,9 +76,22 @@ class HashLayer(keras.layers.Layer):
             scale = scale * tf.math.rsqrt(tf.reduce_mean(tf.square(x), 0) + 1e-12)
         elif self.normalise == "length":
             x, scale = tf.math.l2_normalize(x, 1), scale * self.bits**0.5
-        z = tf.tanh(x * scale)
-        return z, guided_sign(z, continuous)
+        return x * scale
 
     def get_config(self) -> dict[str, Any]:
         names = ("bits", "normalise", "gain", "project", "stddev")
         return {**super().get_config(), **{name: getattr(self, name) for name in names}}
+
+
+@keras.utils.register_keras_serializable(package="hashgnn")
+class NoHash(HashLayer):
+    """Passes its input on as both z and h, for models of unbounded floats."""
+
+    def __init__(self, *, bits: int, **kwargs: Any) -> None:
+        kwargs.update(normalise="none", project=False)
+        super().__init__(bits=bits, **kwargs)
+
+    def call(
+        self, inputs: tf.Tensor, continuous: tf.Tensor | bool = False
+    ) -> tuple[tf.Tensor, tf.Tensor]:
+        return inputs, inputs

@@ -7,6 +7,7 @@ from hashgnn_tf.backend import keras, tf, tfgnn
 from hashgnn_tf.layers.dense import dense
 from hashgnn_tf.layers.graph import NODE_SETS, USER, States, states_of, with_states
 from hashgnn_tf.layers.propagation import neighbour_sum
+from hashgnn_tf.layers.stack import GraphStack
 from hashgnn_tf.settings import check_choice
 
 AGGREGATORS = ("mean", "concat")
@@ -67,7 +68,7 @@ class SageLayer(keras.layers.Layer):
 
 
 @keras.utils.register_keras_serializable(package="hashgnn")
-class SageEncoder(keras.layers.Layer):
+class SageEncoder(GraphStack):
     """A stack of `SageLayer`, one for each of `widths`. The other arguments are theirs."""
 
     def __init__(
@@ -79,15 +80,6 @@ class SageEncoder(keras.layers.Layer):
         sparse: bool = True,
         **kwargs: Any,
     ) -> None:
-        super().__init__(**kwargs)
         shared: dict[str, Any] = {"aggregator": aggregator, "stddev": stddev, "sparse": sparse}
-        self._config = {"widths": list(widths), **shared}
-        self.stack = [SageLayer(units=width, **shared) for width in widths]
-
-    def call(self, graph: tfgnn.GraphTensor) -> tfgnn.GraphTensor:
-        for layer in self.stack:
-            graph = layer(graph)
-        return graph
-
-    def get_config(self) -> dict[str, Any]:
-        return {**super().get_config(), **self._config}
+        stack = [SageLayer(units=width, **shared) for width in widths]
+        super().__init__(stack, {"widths": list(widths), **shared}, **kwargs)

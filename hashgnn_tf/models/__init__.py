@@ -1,7 +1,8 @@
 """The `HashGNN` model and its objectives."""
 
+from hashgnn_tf.models.bine import ExplicitAndImplicit
 from hashgnn_tf.models.hashgnn import HashGNN
 from hashgnn_tf.models.pairwise import CrossEntropyAndRanking
 from hashgnn_tf.models.softmax import SampledSoftmax
 
-__all__ = ["CrossEntropyAndRanking", "HashGNN", "SampledSoftmax"]
+__all__ = ["CrossEntropyAndRanking", "ExplicitAndImplicit", "HashGNN", "SampledSoftmax"]

@@ -4,7 +4,8 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from hashgnn_tf.backend import keras, tf, tfgnn
-from hashgnn_tf.layers.graph import ITEM, NODE_SETS, USER, States, states_of
+from hashgnn_tf.layers.binarisers import GuidedSign
+from hashgnn_tf.layers.graph import ITEM, NODE_SETS, USER, States, states_of, without_edges
 from hashgnn_tf.layers.hash_layer import HashLayer
 
 Batch = Mapping[str, tf.Tensor]
@@ -14,7 +15,8 @@ class HashGNN(keras.Model):
     """The model of Tan et al. (2020). Each step propagates over the whole graph.
 
     Compile it with an optimizer, and `fit` it on the batches that its objective takes. Calling it
-    on a graph returns z, the embeddings whose signs are the codes, for `user` and `item`.
+    on a graph returns z, the embeddings whose signs are the codes, for `user` and `item`. If
+    a batch has `hidden`, the edges with those numbers are out of the graph for that step.
 
     Args:
         graph: The training graph, from `build_graph`.
@@ -24,7 +26,8 @@ class HashGNN(keras.Model):
         objective: A layer from (user codes, item codes, batch) to a dict of scalars, named in its
             `loss_names`, of which "loss" is minimised.
         guidance: From the step number, a tensor, to p: the chance that an element of a code
-            keeps its continuous value in that step (Eq. 8).
+            keeps its continuous value in that step (Eq. 8). For another binariser, to its level.
+        binariser: What stands in for sign in training; by default `GuidedSign`.
         seed: With the step number it fixes the masks, so a resumed run draws the same ones.
     """
 
@@ -37,6 +40,7 @@ class HashGNN(keras.Model):
         hash_layer: HashLayer,
         objective: keras.layers.Layer,
         guidance: Callable[[tf.Tensor], tf.Tensor],
+        binariser: keras.layers.Layer | None = None,
         seed: int = 0,
         **kwargs: Any,
     ) -> None:
@@ -44,20 +48,22 @@ class HashGNN(keras.Model):
         self.graph, self.features, self.encoder = graph, features, encoder
         self.hash_layer, self.objective = hash_layer, objective
         self.guidance, self.seed = guidance, seed
-        self._means = [keras.metrics.Mean(name) for name in (*objective.loss_names, "p")]
+        self.binariser = GuidedSign() if binariser is None else binariser
+        names = (*objective.loss_names, self.binariser.level_name)
+        self._means = [keras.metrics.Mean(name) for name in names]
 
     def call(self, graph: tfgnn.GraphTensor) -> States:
         states = states_of(self.encoder(self.features(graph)))
-        return {name: self.hash_layer(states[name])[0] for name in NODE_SETS}
+        return {name: self.binariser.embed(self.hash_layer, states[name]) for name in NODE_SETS}
 
     def compute_losses(self, batch: Batch, p: tf.Tensor, step: tf.Tensor) -> dict[str, tf.Tensor]:
-        """The objective on codes mixed through a Bernoulli(p) mask."""
-        states = states_of(self.encoder(self.features(self.graph), training=True))
+        """The objective on the binariser's codes at the level p."""
+        graph = without_edges(self.graph, batch["hidden"]) if "hidden" in batch else self.graph
+        states = states_of(self.encoder(self.features(graph), training=True))
         codes = {}
         for stream, name in enumerate(NODE_SETS):
-            shape = tf.shape(states[name])[0], self.hash_layer.bits
-            mask = bernoulli_mask(shape, p, seed=(self.seed, len(NODE_SETS) * step + stream))
-            _, codes[name] = self.hash_layer(states[name], mask)
+            seed = tf.stack([self.seed, len(NODE_SETS) * tf.cast(step, tf.int64) + stream])
+            codes[name] = self.binariser(self.hash_layer, states[name], p, seed)
         return self.objective(codes[USER], codes[ITEM], batch)
 
     def train_step(self, data: Batch) -> dict[str, tf.Tensor]:
@@ -66,20 +72,7 @@ class HashGNN(keras.Model):
         with tf.GradientTape() as tape:
             losses = self.compute_losses(data, p, step)
         self.optimizer.minimize(losses["loss"], self.trainable_variables, tape=tape)
-        values = {**losses, "p": p}
+        values = {**losses, self.binariser.level_name: p}
         for mean in self._means:
             mean.update_state(values[mean.name])
         return self.get_metrics_result()
-
-
-def bernoulli_mask(shape: tuple[Any, int], p: tf.Tensor, seed: tuple[Any, Any]) -> tf.Tensor:
-    """Independent booleans, true with probability p rounded to 256ths.
-
-    Generating random words is the main cost, so each gives four draws. 4 must divide the width.
-    """
-    words = tf.random.stateless_uniform(
-        (shape[0], shape[1] // 4), tf.cast(tf.stack(seed), tf.int64), None, None, tf.int32
-    )
-    draws = tf.reshape(tf.bitcast(words, tf.uint8), shape)
-    cut = tf.round(256 * p)
-    return tf.cond(cut < 256, lambda: draws < tf.cast(cut, tf.uint8), lambda: tf.fill(shape, True))

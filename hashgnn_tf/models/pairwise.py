@@ -21,6 +21,8 @@ class CrossEntropyAndRanking(keras.layers.Layer):
         ranking_loss: "hinge" is Eq. 6. "bpr" is -log sigmoid(positive - negative).
         calibrate: Whether the logit is a * <h, h> + b, with a and b learned. The paper's is the
             bare inner product, which saturates the sigmoid.
+        learn_scale: If not, a stays at 1. That suits unbounded vectors, whose weight decay a
+            learned scale would undo.
     """
 
     loss_names = ("loss", "cross_entropy", "ranking")
@@ -32,16 +34,19 @@ class CrossEntropyAndRanking(keras.layers.Layer):
         margin: float = 0.2,
         ranking_loss: str = "hinge",
         calibrate: bool = True,
+        learn_scale: bool = True,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
         check_choice("ranking_loss", ranking_loss, RANKING_LOSSES)
         self.ranking_weight, self.margin = ranking_weight, margin
-        self.ranking_loss, self.calibrate = ranking_loss, calibrate
+        self.ranking_loss, self.calibrate, self.learn_scale = ranking_loss, calibrate, learn_scale
         if calibrate:
             # A logarithm keeps the scale positive: search always takes a greater product as better.
-            start = keras.initializers.Constant(float(tf.math.log(0.25)))
-            self.log_scale = self.add_weight("log_scale", (), initializer=start)
+            start = keras.initializers.Constant(float(tf.math.log(0.25)) if learn_scale else 0.0)
+            self.log_scale = self.add_weight(
+                "log_scale", (), initializer=start, trainable=learn_scale
+            )
             self.bias = self.add_weight("bias", (), initializer="zeros")
 
     def call(
@@ -57,7 +62,8 @@ class CrossEntropyAndRanking(keras.layers.Layer):
 
         surprise = tf.reduce_sum(tf.nn.softplus(-positive))
         surprise += tf.reduce_sum(real * tf.nn.softplus(negative))
-        cross_entropy = surprise / (tf.cast(tf.size(positive), tf.float32) + tf.reduce_sum(real))
+        terms = tf.cast(tf.size(positive), tf.float32) + tf.reduce_sum(real)
+        cross_entropy = tf.math.divide_no_nan(surprise, terms)
         if self.ranking_loss == "hinge":
             misorder = tf.nn.relu(tf.sigmoid(negative) - tf.sigmoid(positive) + self.margin)
         else:
@@ -67,5 +73,5 @@ class CrossEntropyAndRanking(keras.layers.Layer):
         return {"loss": loss, "cross_entropy": cross_entropy, "ranking": ranking}
 
     def get_config(self) -> dict[str, Any]:
-        names = ("ranking_weight", "margin", "ranking_loss", "calibrate")
+        names = ("ranking_weight", "margin", "ranking_loss", "calibrate", "learn_scale")
         return {**super().get_config(), **{name: getattr(self, name) for name in names}}

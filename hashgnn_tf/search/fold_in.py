@@ -31,13 +31,7 @@ def update(tables: Tables, new: Interactions) -> Tables:
     scoring = tables.scoring
     sides = [
         _Side(tables.users, before.user_degrees(), after.by_user(), scoring, users=True),
-        _Side(
-            tables.items,
-            before.item_degrees(),
-            Ragged.from_pairs(after.items, after.users, after.item_count),
-            scoring,
-            users=False,
-        ),
+        _Side(tables.items, before.item_degrees(), after.by_item(), scoring, users=False),
     ]
     for _ in range(_ROUNDS):
         # Both sides read the messages of the round before, so that neither comes first.

@@ -151,7 +151,7 @@ class Recommender:
             self.tables.items.embeddings[rows, : self.bits],
             Ragged.from_pairs(np.flatnonzero(known), rows[known], len(rows)),
             self._reachable(k),
-            search=search,
+            search=self.tables.scoring.search_for(search),
             candidates=candidates,
             allowed=self._allowed(allow, block),
         )
@@ -188,7 +188,8 @@ class Recommender:
         users, seen = self.tables.users, self.tables.seen.take(rows)
         embeddings = users.embeddings[rows]
         # A user with no path to a trained node has an all-zero embedding, or no history at all.
-        known = (seen.lengths() > 0) & embeddings.any(axis=1)
+        met = rows >= 0 if self.tables.scoring.cold_users else seen.lengths() > 0
+        known = met & embeddings.any(axis=1)
         ranking = self._rank(
             users.codes[rows], embeddings, seen, known, k, search, candidates, allowed
         )
@@ -231,7 +232,7 @@ class Recommender:
         candidates: int,
         allowed: np.ndarray | None,
     ) -> Ranking:
-        k = self._reachable(k)
+        k, search = self._reachable(k), self.tables.scoring.search_for(search)
         found, scores = self._ranker.rank(
             codes, embeddings, seen, k, search=search, candidates=candidates, allowed=allowed
         )

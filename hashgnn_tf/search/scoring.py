@@ -43,6 +43,9 @@ class Scoring:
         filter_rank: Embeddings and messages end in this many columns from a graph filter. For an
             item, those of the embedding are its sum of messages.
         filter_weight: For a user they are that sum, scaled to this length.
+        hashed: Whether the codes were learned. If not, they are only the embeddings' signs, and
+            hierarchical search takes every item as a candidate.
+        cold_users: Whether a user without interactions may have an embedding, from attributes.
     """
 
     cosine: bool = False
@@ -53,6 +56,8 @@ class Scoring:
     bias_weight: float | None = 0.0
     filter_rank: int = 0
     filter_weight: float = 0.0
+    hashed: bool = True
+    cold_users: bool = False
 
     def nodes(self, values: np.ndarray, messages: np.ndarray, *, users: bool) -> Nodes:
         """`values` holds z, and then the graph filter's sums."""
@@ -68,6 +73,10 @@ class Scoring:
             embeddings = np.hstack([embeddings, filtered])
         embeddings = np.where(values.any(axis=1, keepdims=True), embeddings, 0)  # No signal at all.
         return Nodes(pack_signs(z), embeddings.astype(np.float32, copy=False), messages)
+
+    def search_for(self, search: str) -> str:
+        """The kind of search that answers when `search` is asked for."""
+        return "continuous" if search == "hierarchical" and not self.hashed else search
 
     def squash(self, sums: np.ndarray) -> np.ndarray:
         """From sums of messages to the `values` that `nodes` takes."""

@@ -22,7 +22,7 @@ from hashgnn_tf.locking import locked
 from hashgnn_tf.search.scoring import Nodes, Scoring
 from hashgnn_tf.search.tables import Tables
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # Format 1 lacks two fields of `Scoring`, whose defaults suit it.
 CONFIG = "config.json"
 _ARRAY_FOLDER = re.compile(r"tables-[0-9a-f]{8}")
 _ID_PARTS = ("text", "starts", "order")

@@ -5,6 +5,7 @@ import json
 import numpy as np
 
 from hashgnn_tf import atomic
+from hashgnn_tf.progress import logger
 from hashgnn_tf.search.recommender import Recommender
 from hashgnn_tf.serving.target import export_target
 
@@ -21,6 +22,8 @@ def export_codes(
     `item_offsets.npy` has the offsets themselves.
     """
     tables = recommender.tables
+    if not tables.scoring.hashed:
+        logger.warning("This method learns no codes: these are only the signs of its floats.")
     offsets, _ = tables.popularity_terms()
     long_users, long_items = with_offsets(tables.users.codes, tables.items.codes, offsets)
     arrays = {

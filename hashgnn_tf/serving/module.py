@@ -30,8 +30,9 @@ class ServingModule(tf.Module):
 
     def __init__(self, tables: Tables, candidates: int) -> None:
         super().__init__()
-        self._scoring, self._bits, self._candidates = tables.scoring, tables.bits, candidates
+        self._scoring, self._bits = tables.scoring, tables.bits
         self._item_count = len(tables.item_ids)
+        self._candidates = candidates if tables.scoring.hashed else self._item_count
         self._word = next(
             t for t in (tf.int64, tf.int32, tf.uint8) if tables.bits % (8 * t.size) == 0
         )
@@ -58,7 +59,8 @@ class ServingModule(tf.Module):
             bounds = tf.gather(self.seen_starts, [row, row + tf.cast(found >= 0, tf.int32)])
             seen = tf.gather(self.seen_items, tf.range(bounds[0], bounds[1]))
             embedding = tf.gather(self.user_embeddings, row)
-            known = tf.logical_and(tf.size(seen) > 0, tf.reduce_any(embedding != 0))
+            met = found >= 0 if self._scoring.cold_users else tf.size(seen) > 0
+            known = tf.logical_and(met, tf.reduce_any(embedding != 0))
             return self._answer(tf.gather(self.user_codes, row), embedding, seen, known, k)
 
         return self._each(answer, tf.ensure_shape(self.user_rows.lookup(user_id), [None]), k)

@@ -5,9 +5,13 @@ TensorFlow is imported only once the arguments and the folder have passed their 
 
 import dataclasses
 import json
+from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from typing import Any
 
 from hashgnn_tf import atomic
+from hashgnn_tf.data.interactions import Interactions
+from hashgnn_tf.data.reading.attributes import attach_attributes
 from hashgnn_tf.data.reading.read import read_interactions
 from hashgnn_tf.data.splits import VALIDATION_SHARE, Split, hold_out, split_latest
 from hashgnn_tf.errors import InputError
@@ -16,8 +20,9 @@ from hashgnn_tf.progress import logger
 from hashgnn_tf.search.ranker import CANDIDATES
 from hashgnn_tf.search.recommender import Recommender
 from hashgnn_tf.settings import check_choice, from_keywords
-from hashgnn_tf.training.config import TrainConfig
+from hashgnn_tf.training.config import ENCODERS, TrainConfig
 from hashgnn_tf.training.methods import method_recipe
+from hashgnn_tf.training.recipe import Recipe
 from hashgnn_tf.training.run_folder import METRICS, SAVED_MODEL, RunFolder
 
 VALIDATION_SPLITS = ("random", "time")
@@ -29,6 +34,8 @@ def train(
     out: atomic.StrPath | None = None,
     overwrite: bool = False,
     split: str = "random",
+    user_attributes: Any = None,
+    item_attributes: Any = None,
     **settings: Any,
 ) -> Recommender:
     """Learns codes and embeddings from all of `data`.
@@ -41,11 +48,16 @@ def train(
             resumes there when it is started again with the same data and settings.
         overwrite: Whether `out` may hold another run, which is then replaced.
         split: Which tenth is held out: "random" of each user's pairs, or the latest by "time".
+        user_attributes: `Attributes`, or anything that `read_attributes` takes.
+        item_attributes: The same. An id that has attributes gets a code even without interactions.
         **settings: Fields of `TrainConfig`, such as `method`, `bits`, `seed` and `epochs`.
     """
     recipe = method_recipe(from_keywords(TrainConfig, settings))
+    if recipe.encoder == "none" and settings.get("refit") is None:
+        # Without a graph to go back into, the held-out tenth counts only if it is trained on.
+        recipe = dataclasses.replace(recipe, refit=True)
     check_choice("split", split, VALIDATION_SPLITS)
-    data = read_interactions(data)
+    data = attach_attributes(read_interactions(data), user_attributes, item_attributes)
     if not len(data):
         raise InputError("There are no interactions to train on.")
     if split == "time":
@@ -58,8 +70,7 @@ def train(
             "Most users have a single interaction, which shows nothing about what goes together. "
             "Expect little more than popularity; a longer log or --k_core would help."
         )
-    identity = {"recipe": repr(recipe), "data": [part.fingerprint() for part in parts]}
-    with RunFolder.open(out, identity, overwrite) as run:
+    with open_run(out, recipe, parts, overwrite) as run:
         from hashgnn_tf.training.stages import learn
 
         recommender = learn(recipe, *parts, run, fold_back=True)
@@ -92,8 +103,7 @@ def run_experiment(
     if not sizes["train"] or not sizes["test"]:
         raise InputError(f"The split leaves a part empty: {sizes}")
     logger.info("Training %s, %d bits. Pairs: %s", recipe.method, recipe.bits, sizes)
-    identity = {"recipe": repr(recipe), "data": [part.fingerprint() for part in parts.values()]}
-    with RunFolder.open(out, identity, overwrite) as run:
+    with open_run(out, recipe, parts.values(), overwrite) as run:
         from hashgnn_tf.serving.saved_model import export_saved_model
         from hashgnn_tf.training.stages import learn
 
@@ -115,3 +125,15 @@ def run_experiment(
         export_saved_model(recommender, run.path / SAVED_MODEL, candidates=candidates)
         atomic.write_text(run.path / METRICS, json.dumps(metrics, indent=2) + "\n")
     return metrics
+
+
+def open_run(
+    out: atomic.StrPath | None, recipe: Recipe, parts: Iterable[Interactions], overwrite: bool
+) -> AbstractContextManager[RunFolder]:
+    """The folder of the run that these settings and data make."""
+    if recipe.encoder not in (*ENCODERS, "none"):
+        from hashgnn_tf.training.encoders import check_encoder
+
+        check_encoder(recipe)
+    identity = {"recipe": recipe.settings(), "data": [part.fingerprint() for part in parts]}
+    return RunFolder.open(out, identity, overwrite)

@@ -6,11 +6,12 @@ import numpy as np
 
 from hashgnn_tf.backend import tf
 from hashgnn_tf.data.interactions import Interactions
-from hashgnn_tf.training.methods import steps_per_epoch
 from hashgnn_tf.training.negatives import SharedItemSampler, UnseenItemSampler
+from hashgnn_tf.training.recipe import steps_per_epoch
 
 # The second half of a stateless seed is a count plus one of these. The model's masks start at 0.
 _SHUFFLE_STREAM, _NEGATIVE_STREAM = 2**40, 2**41
+_LEAST_STEPS_TO_HIDE = 3  # With fewer in an epoch, too little of the graph would be left.
 
 MakeBatch = Callable[[tf.Tensor, tf.Tensor, tf.Tensor], dict[str, tf.Tensor]]
 
@@ -24,7 +25,7 @@ def triplet_batches(
     def make(users: tf.Tensor, items: tf.Tensor, draw: tf.Tensor) -> dict[str, tf.Tensor]:
         return {"user": users, "item": items, "negatives": sample(users, negatives, draw)}
 
-    return _batches(data, make, batch_size, seed, first_epoch)
+    return pair_batches(data, make, batch_size, seed, first_epoch)
 
 
 def shared_negative_batches(
@@ -35,11 +36,18 @@ def shared_negative_batches(
     seed: int = 0,
     first_epoch: int = 0,
     weigh_users: bool = True,
+    mask_own: bool = True,
+    hide: bool = False,
 ) -> tf.data.Dataset:
     """Endless batches for `SampledSoftmax`.
 
     With `weigh_users` a pair weighs 1 / sqrt(its user's degree): recall counts each user once,
     and unweighted pairs would let the few most active users decide the codes.
+
+    With `mask_own` a user's own items do not count among their negatives.
+
+    With `hide` a batch asks for its own pairs to be out of the graph, so that the model learns to
+    predict a pair that it cannot see, as it must in use.
     """
     sample = SharedItemSampler(data, negatives)
     weights = np.maximum(data.user_degrees(), 1) ** (-0.5 if weigh_users else 0.0)
@@ -47,15 +55,23 @@ def shared_negative_batches(
 
     def make(users: tf.Tensor, items: tf.Tensor, draw: tf.Tensor) -> dict[str, tf.Tensor]:
         shared, own = sample(draw)
+        own = own if mask_own else own[:0]
         weight = tf.gather(user_weights, users)
         return {"user": users, "item": items, "weight": weight, "negatives": shared, "own": own}
 
-    return _batches(data, make, batch_size, seed, first_epoch)
+    hide = hide and steps_per_epoch(len(data), batch_size) >= _LEAST_STEPS_TO_HIDE
+    return pair_batches(data, make, batch_size, seed, first_epoch, hide)
 
 
-def _batches(
-    data: Interactions, make: MakeBatch, batch_size: int, seed: int, first_epoch: int
+def pair_batches(
+    data: Interactions,
+    make: MakeBatch,
+    batch_size: int,
+    seed: int,
+    first_epoch: int,
+    hide: bool = False,
 ) -> tf.data.Dataset:
+    """Each epoch's pairs in random batches. `make` takes their users, items and a seed."""
     seen = data.by_user()
     users, items = tf.constant(seen.row_of_each_value()), tf.constant(seen.values)
     steps = steps_per_epoch(len(data), batch_size)
@@ -71,7 +87,8 @@ def _batches(
         def batch(step: tf.Tensor) -> dict[str, tf.Tensor]:
             pairs = tf.where(turns == step)[:, 0]  # In the users' order, which suits the cache.
             draw = seed_of(_NEGATIVE_STREAM + epoch * steps + step)
-            return make(tf.gather(users, pairs), tf.gather(items, pairs), draw)
+            made = make(tf.gather(users, pairs), tf.gather(items, pairs), draw)
+            return made | {"hidden": pairs} if hide else made
 
         return tf.data.Dataset.range(steps).map(batch)
 

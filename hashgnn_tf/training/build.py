@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import random
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
@@ -11,48 +11,71 @@ from hashgnn_tf import layers, models
 from hashgnn_tf.backend import keras, tf
 from hashgnn_tf.data.interactions import Interactions
 from hashgnn_tf.layers.graph import NODE_SETS
-from hashgnn_tf.training import batches
-from hashgnn_tf.training.methods import Recipe, steps_per_epoch
+from hashgnn_tf.training import baseline_batches, batches
+from hashgnn_tf.training.encoders import INPUT_WIDTH, PAPER_STDDEV, make_encoder
 from hashgnn_tf.training.optimizer import FusedAdamW
-from hashgnn_tf.training.schedule import GuidanceSchedule
+from hashgnn_tf.training.recipe import Recipe, steps_per_epoch
+from hashgnn_tf.training.schedule import Annealing, GuidanceSchedule
 from hashgnn_tf.training.spectral import spectral_start
 
-_SAGE_INPUT, _SAGE_HIDDEN, _SAGE_OUTPUT = 64, 128, 68
-_PAPER_STDDEV, _INPUT_STDDEV = 0.02, 0.1
+_INPUT_STDDEV = 0.1
 _PAPER_STAIR_STEPS, _PAPER_STAIR_DROP = 250, 0.05
 _GAIN = 1.5
 
+Vectors = Mapping[str, np.ndarray]
 
-def build_model(recipe: Recipe, data: Interactions) -> models.HashGNN:
-    """A compiled model on the graph of `data`, with every weight made."""
+
+def build_model(
+    recipe: Recipe, data: Interactions, inputs: Vectors | None = None
+) -> models.HashGNN:
+    """A compiled model on the graph of `data`, with every weight made.
+
+    `inputs` are fixed input vectors for each node set, in place of learned ones.
+    """
     steps = recipe.epochs * steps_per_epoch(len(data), recipe.batch_size)
     with _seeded(recipe.seed):
-        features, encoder, hash_layer = _ENCODERS[recipe.encoder](recipe, data)
+        features = _features(recipe, data) if inputs is None else _fixed_features(inputs)
+        binariser, guidance = _binariser(recipe, steps)
         model = models.HashGNN(
             graph=layers.build_graph(data),
             features=features,
-            encoder=encoder,
-            hash_layer=hash_layer,
-            objective=_objective(recipe),
-            guidance=_guidance(recipe, steps),
+            encoder=make_encoder(recipe),
+            hash_layer=_hash_layer(recipe),
+            objective=_objective(recipe, data),
+            guidance=guidance,
+            binariser=binariser,
             seed=recipe.seed,
         )
         model(model.graph)
     rate = recipe.learning_rate
     schedule = rate if recipe.literal else keras.optimizers.schedules.CosineDecay(rate, steps)
-    optimizer = FusedAdamW(schedule, recipe.weight_decay)
-    inputs = {weight.ref() for weight in features.weights}
-    optimizer.exclude_from_weight_decay([w for w in model.weights if w.ref() not in inputs])
+    optimizer = FusedAdamW(
+        schedule,
+        recipe.weight_decay,
+        beta_2=recipe.beta_2,
+        slow=[*model.encoder.trainable_weights, *model.hash_layer.trainable_weights],
+        slow_share=recipe.network_rate,
+    )
+    decayed = {weight.ref() for weight in features.weights}
+    optimizer.exclude_from_weight_decay([w for w in model.weights if w.ref() not in decayed])
     optimizer.build(model.trainable_variables)
     model.compile(optimizer=optimizer)
     return model
 
 
 def build_batches(recipe: Recipe, data: Interactions, first_epoch: int = 0) -> tf.data.Dataset:
-    make = batches.triplet_batches
-    if recipe.objective == "softmax":
-        make = functools.partial(batches.shared_negative_batches, weigh_users=recipe.weigh_users)
-    return make(
+    makers: dict[str, Callable[..., tf.data.Dataset]] = {
+        "pairwise": batches.triplet_batches,
+        "softmax": functools.partial(
+            batches.shared_negative_batches,
+            weigh_users=recipe.weigh_users,
+            mask_own=recipe.mask_own,
+            hide=recipe.hide_batch,
+        ),
+        "line": baseline_batches.line_batches,
+        "bine": baseline_batches.walk_batches,
+    }
+    return makers[recipe.objective](
         data,
         batch_size=recipe.batch_size,
         negatives=recipe.negatives,
@@ -61,64 +84,68 @@ def build_batches(recipe: Recipe, data: Interactions, first_epoch: int = 0) -> t
     )
 
 
-Parts = tuple[layers.IdEmbeddings, keras.layers.Layer, layers.HashLayer]
-
-
-def _sage(recipe: Recipe, data: Interactions) -> Parts:
-    stddev = _PAPER_STDDEV if recipe.literal else None
-    widths = [_SAGE_HIDDEN] * (recipe.depth - 1) + [_SAGE_OUTPUT]
-    return (
-        layers.IdEmbeddings(
-            users=data.user_count,
-            items=data.item_count,
-            width=_SAGE_INPUT,
-            stddev=stddev or _INPUT_STDDEV,
-        ),
-        layers.SageEncoder(
-            widths=widths, aggregator=recipe.aggregator, stddev=stddev, sparse=recipe.sparse
-        ),
-        layers.HashLayer(
-            bits=recipe.bits, normalise="none" if recipe.literal else "bits", stddev=stddev
-        ),
+def _features(recipe: Recipe, data: Interactions) -> keras.layers.Layer:
+    ids = layers.IdEmbeddings(
+        users=data.user_count,
+        items=data.item_count,
+        width=recipe.bits if recipe.encoder in ("light_gcn", "none") else INPUT_WIDTH,
+        stddev=PAPER_STDDEV if recipe.literal else _INPUT_STDDEV,
     )
-
-
-def _light_gcn(recipe: Recipe, data: Interactions) -> Parts:
-    features = layers.IdEmbeddings(
-        users=data.user_count, items=data.item_count, width=recipe.bits, stddev=_INPUT_STDDEV
-    )
-    if recipe.spectral_start:
+    if recipe.spectral_start and recipe.encoder == "light_gcn":
         start = spectral_start(data, recipe.bits, _INPUT_STDDEV, recipe.seed)
         for name, values in zip(NODE_SETS, start, strict=True):
-            features.tables[name].assign(values)
-    return (
-        features,
-        layers.LightGCN(depth=recipe.depth, sparse=recipe.sparse),
-        layers.HashLayer(bits=recipe.bits, normalise="length", gain=_GAIN, project=False),
-    )
+            ids.tables[name].assign(values)
+    attributes = {name: table.rows(data.ids(name)) for name, table in data.attributes.items()}
+    return layers.WithAttributes(ids=ids, attributes=attributes) if attributes else ids
 
 
-_ENCODERS = {"sage": _sage, "light_gcn": _light_gcn}
+def _fixed_features(inputs: Vectors) -> layers.IdEmbeddings:
+    (users, width), (items, _) = (inputs[name].shape for name in NODE_SETS)
+    ids = layers.IdEmbeddings(users=users, items=items, width=width, trainable=False)
+    for name in NODE_SETS:
+        ids.tables[name].assign(inputs[name])
+    return ids
 
 
-def _objective(recipe: Recipe) -> keras.layers.Layer:
+def _hash_layer(recipe: Recipe) -> layers.HashLayer:
+    if recipe.binariser == "none":
+        return layers.NoHash(bits=recipe.bits)
+    if recipe.encoder == "light_gcn":
+        return layers.HashLayer(bits=recipe.bits, normalise="length", gain=_GAIN, project=False)
+    if recipe.literal:
+        return layers.HashLayer(bits=recipe.bits, normalise="none", stddev=PAPER_STDDEV)
+    return layers.HashLayer(bits=recipe.bits)
+
+
+def _objective(recipe: Recipe, data: Interactions) -> keras.layers.Layer:
     if recipe.objective == "softmax":
         return models.SampledSoftmax(temperature=recipe.temperature)
+    if recipe.objective == "bine":
+        return models.ExplicitAndImplicit(
+            users=data.user_count, items=data.item_count, width=recipe.bits
+        )
     return models.CrossEntropyAndRanking(
-        ranking_weight=recipe.ranking_weight,
+        ranking_weight=0.0 if recipe.objective == "line" else recipe.ranking_weight,
         margin=recipe.margin,
         ranking_loss=recipe.ranking_loss,
         calibrate=not recipe.literal,
+        learn_scale=recipe.binariser != "none",
     )
 
 
-def _guidance(recipe: Recipe, steps: int) -> GuidanceSchedule:
-    if not recipe.literal:
-        return GuidanceSchedule(recipe.p_start, recipe.p_end, steps)
-    stairs = round(abs(recipe.p_start - recipe.p_end) / _PAPER_STAIR_DROP)
-    return GuidanceSchedule(
-        recipe.p_start, recipe.p_end, stairs * _PAPER_STAIR_STEPS, _PAPER_STAIR_STEPS
-    )
+def _binariser(
+    recipe: Recipe, steps: int
+) -> tuple[keras.layers.Layer, Callable[[tf.Tensor], tf.Tensor]]:
+    """The binariser, and the schedule of its level."""
+    if recipe.binariser == "tanh":
+        return layers.ScaledTanh(), Annealing(recipe.last_beta, steps)
+    if recipe.binariser == "gumbel":
+        return layers.GumbelSoftmax(), Annealing(recipe.last_temperature, steps)
+    stair = 1
+    if recipe.literal:
+        stair = _PAPER_STAIR_STEPS
+        steps = stair * round(abs(recipe.p_start - recipe.p_end) / _PAPER_STAIR_DROP)
+    return layers.GuidedSign(), GuidanceSchedule(recipe.p_start, recipe.p_end, steps, stair)
 
 
 @contextlib.contextmanager

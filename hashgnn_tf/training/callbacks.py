@@ -15,7 +15,11 @@ _TAGS = {
     "loss": "loss/total",
     "cross_entropy": "loss/cross_entropy",
     "ranking": "loss/ranking",
+    "explicit": "loss/explicit",
+    "implicit": "loss/implicit",
     "p": "guidance/p",
+    "beta": "guidance/beta",
+    "temperature": "guidance/temperature",
     "merit": "validation_recall/merit",
 }
 
@@ -114,7 +118,8 @@ class Progress(keras.callbacks.Callback):
         self._shown: dict[str, str] = {}
 
     def on_train_batch_end(self, batch: int, logs: Logs) -> None:
-        self._shown |= {"loss": f"{logs['loss']:.3f}", "p": f"{logs['p']:.2f}"}
+        level = self.model.binariser.level_name
+        self._shown |= {"loss": f"{logs['loss']:.3f}", level: f"{logs[level]:.2f}"}
         self.bar.set_postfix(self._shown, refresh=False)
         self.bar.update()
 

@@ -2,12 +2,16 @@
 
 import dataclasses
 import math
+import re
+from collections.abc import Callable
 from numbers import Real
+from typing import Any
 
 from hashgnn_tf import limits
 from hashgnn_tf.errors import InputError
 from hashgnn_tf.settings import check_choice, setting
 
+ENCODERS = ("sage", "light_gcn", "graph_sage", "gat_v2")
 _LEAST_INTEGERS = {
     "seed": 0,
     "epochs": 1,
@@ -25,6 +29,8 @@ _RANGES = {
     "p_start": (0, 1),
     "p_end": (0, 1),
     "fixed_p": (0, 1),
+    "last_beta": (1, 1000),
+    "last_temperature": (0.001, 1),
 }
 _CHOICES = {"aggregator": ("mean", "concat"), "ranking_loss": ("hinge", "bpr")}
 
@@ -33,15 +39,18 @@ _CHOICES = {"aggregator": ("mean", "concat"), "ranking_loss": ("hinge", "bpr")}
 class TrainConfig:
     """None leaves a setting to the method, to the data's size, or to the validation part."""
 
-    method: str = setting("hashgnn_plus", "hashgnn_plus, hashgnn, hashgnn_nr or hash_ste.")
+    method: str = setting("hashgnn_plus", "hashgnn_plus, the paper's hashgnn, or a baseline.")
     bits: int = setting(64, "The length of a code: a multiple of 8.")
     seed: int = setting(0, "Fixes the split and the training.")
     epochs: int | None = setting(None, "Passes over the training pairs, at most.")
     batch_size: int | None = setting(None, "Pairs per step.")
-    learning_rate: float | None = setting(None, "Adam's first learning rate.")
+    learning_rate: float | None = setting(None, "Adam's first rate; layers take a tenth of it.")
     weight_decay: float | None = setting(None, "Decoupled weight decay of the input vectors.")
     patience: int | None = setting(None, "Validation checks without a gain before stopping.")
     negatives: int | None = setting(None, "Negatives per pair, or per batch for hashgnn_plus.")
+    encoder: str | Callable[[], Any] | None = setting(
+        None, f"{', '.join(ENCODERS)}; or your own, as module:function."
+    )
     depth: int | None = setting(None, "Graph layers.")
     p_start: float | None = setting(None, "The first p, the share of continuous values in a code.")
     p_end: float | None = setting(None, "The last p.")
@@ -52,12 +61,15 @@ class TrainConfig:
     spectral_start: bool | None = setting(None, "hashgnn_plus: start from the graph's spectrum.")
     offsets: bool | None = setting(None, "hashgnn_plus: add a popularity term to each item.")
     graph_filter: bool | None = setting(None, "hashgnn_plus: let validation widen the embeddings.")
+    hide_batch: bool | None = setting(None, "hashgnn_plus: take a step's pairs out of the graph.")
 
     ranking_weight: float | None = setting(None, "The paper's model: lambda.")
     margin: float | None = setting(None, "The paper's model: alpha.")
     ranking_loss: str | None = setting(None, "The paper's model: hinge or bpr.")
     aggregator: str | None = setting(None, "The paper's model: mean (Eq. 1) or concat.")
     literal: bool | None = setting(None, "The paper's model: its settings to the letter.")
+    last_beta: float | None = setting(None, "hashnet: what beta grows to, from 1.")
+    last_temperature: float | None = setting(None, "hash_gumb: what it is annealed to, from 1.")
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "bits", limits.check_bits(self.bits))
@@ -76,11 +88,22 @@ class TrainConfig:
                 check_choice(name, value, (True, False))
                 value = bool(value)
             object.__setattr__(self, name, value)
+        if not (self.encoder in (None, *ENCODERS) or _is_own_encoder(self.encoder)):
+            raise InputError(
+                f"encoder must be one of {', '.join(ENCODERS)}, or a function that makes a layer, "
+                f"which a flag names as module:function. Received: {self.encoder!r}"
+            )
         if self.fixed_p is not None and (self.p_start, self.p_end) != (None, None):
             raise InputError("Give either fixed_p, or p_start and p_end.")
 
     def given(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if value is not None}
+
+
+def _is_own_encoder(value: object) -> bool:
+    if isinstance(value, str):
+        return re.fullmatch(r"[\w.]+:[\w.]+", value) is not None
+    return callable(value)
 
 
 def _check_number(name: str, value: object, low: float, high: float) -> float:

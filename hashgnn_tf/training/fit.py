@@ -8,9 +8,9 @@ from hashgnn_tf.errors import TrainingError
 from hashgnn_tf.models import HashGNN
 from hashgnn_tf.progress import logger
 from hashgnn_tf.training import callbacks
-from hashgnn_tf.training.build import build_batches, build_model
-from hashgnn_tf.training.methods import Recipe, steps_per_epoch
+from hashgnn_tf.training.build import Vectors, build_batches, build_model
 from hashgnn_tf.training.outputs import first_scoring, read_outputs
+from hashgnn_tf.training.recipe import Recipe, steps_per_epoch
 from hashgnn_tf.training.validation import Validator
 
 _CHECKS = 20
@@ -25,6 +25,7 @@ def fit(
     epochs: int | None = None,
     checkpoints: Path | None = None,
     curves: Path | None = None,
+    inputs: Vectors | None = None,
 ) -> tuple[HashGNN, int]:
     """Trains on `data`. Returns the model at its best check, and the epochs that it took.
 
@@ -36,16 +37,19 @@ def fit(
         epochs: Stop here, with the schedules still set for the recipe's epochs.
         checkpoints: Where to save, and to resume from.
         curves: Where to write for TensorBoard.
+        inputs: See `build_model`.
     """
-    model, epochs = build_model(recipe, data), epochs or recipe.epochs
+    model, epochs = build_model(recipe, data, inputs), epochs or recipe.epochs
     steps, period = steps_per_epoch(len(data), recipe.batch_size), -(-recipe.epochs // _CHECKS)
     hooks = [callbacks.StopOnNaN()]
+    running = [*model.encoder.non_trainable_weights, *model.binariser.non_trainable_weights]
+    weights = [*model.trainable_weights, *running]
     # Saved by position, as the graph and the schedules are rebuilt from the recipe.
-    state = tf.train.Checkpoint(weights=model.trainable_weights, slots=[*model.optimizer.variables])
+    state = tf.train.Checkpoint(weights=weights, slots=[*model.optimizer.variables])
     best = None
     if validator is not None:
         scoring = first_scoring(model, recipe)
-        best = callbacks.KeepBest(model.trainable_weights, recipe.patience)
+        best = callbacks.KeepBest(weights, recipe.patience)
         state.best = best.state
         hooks += [
             callbacks.Check(lambda: validator.curves(read_outputs(model), scoring), period),

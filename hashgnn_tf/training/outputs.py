@@ -12,7 +12,8 @@ from hashgnn_tf.models import HashGNN
 from hashgnn_tf.search.recommender import Recommender
 from hashgnn_tf.search.scoring import Nodes, Scoring
 from hashgnn_tf.search.tables import Tables
-from hashgnn_tf.training.methods import Recipe
+from hashgnn_tf.training.baseline_batches import LINE_POWER
+from hashgnn_tf.training.recipe import Recipe
 from hashgnn_tf.training.spectral import GraphFilter
 
 DIVERGED = "Training diverged: {}. Lower --learning_rate."
@@ -60,8 +61,10 @@ def first_scoring(model: HashGNN, recipe: Recipe) -> Scoring:
     """The scoring that the objective implies, before validation has had its say.
 
     With negatives drawn by degree, cosine / temperature estimates log(odds / degree). Adding
-    log(degree) back gives the odds.
+    log(degree) back gives the odds. LINE's product lacks a like term.
     """
+    if recipe.objective == "line":
+        return Scoring(hashed=False, bias_weight=LINE_POWER)
     weight = recipe.temperature if recipe.offsets else 0.0
     return Scoring(
         cosine=recipe.objective == "softmax",
@@ -69,7 +72,16 @@ def first_scoring(model: HashGNN, recipe: Recipe) -> Scoring:
         linear=_is_linear(model),
         offset_weight=weight,
         bias_weight=weight,
+        hashed=recipe.hashed,
     )
+
+
+def fold_in_gain(outputs: Outputs, data: Interactions) -> float:
+    """For a model without a hash layer, the gain that makes a folded-in vector as long as those
+    of the items with the fewest pairs."""
+    degrees, z = data.item_degrees(), outputs.z[ITEM]
+    rare = (degrees > 0) & (degrees <= np.quantile(degrees[degrees > 0], 0.1))
+    return float(np.arctanh(min(np.sqrt(np.mean(z[rare] ** 2)), 0.99)))
 
 
 def _is_linear(model: HashGNN) -> bool:

@@ -1,4 +1,4 @@
-"""How p, the share of continuous values in a code, falls during training."""
+"""How a binariser's level, such as p, moves during training."""
 
 import dataclasses
 
@@ -21,3 +21,14 @@ class GuidanceSchedule:
     def __call__(self, step: tf.Tensor) -> tf.Tensor:
         done = tf.cast(step // self.stair * self.stair, tf.float32) / max(1, self.steps)
         return self.start + (self.end - self.start) * tf.minimum(done, 1.0)
+
+
+@dataclasses.dataclass(frozen=True)
+class Annealing:
+    """A level goes from 1 to `end` by a constant factor per step, and then stays."""
+
+    end: float
+    steps: int
+
+    def __call__(self, step: tf.Tensor) -> tf.Tensor:
+        return tf.pow(float(self.end), tf.minimum(tf.cast(step, tf.float32) / self.steps, 1.0))

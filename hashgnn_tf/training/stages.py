@@ -4,19 +4,16 @@ import dataclasses
 import time
 
 from hashgnn_tf.data.interactions import Interactions, concatenate
-from hashgnn_tf.layers import build_graph
-from hashgnn_tf.models import HashGNN
 from hashgnn_tf.progress import logger
 from hashgnn_tf.search.recommender import Recommender
-from hashgnn_tf.training.fit import fit
-from hashgnn_tf.training.methods import Recipe, sized_for, steps_per_epoch
-from hashgnn_tf.training.outputs import Outputs, first_scoring, read_outputs
-from hashgnn_tf.training.run_folder import CHECKPOINTS, CURVES, RunFolder
+from hashgnn_tf.training.cold_start import with_cold_nodes
+from hashgnn_tf.training.learners import Learned, Stage, run_learner
+from hashgnn_tf.training.outputs import Outputs, fold_in_gain
+from hashgnn_tf.training.recipe import Recipe, sized_for, steps_per_epoch
+from hashgnn_tf.training.run_folder import RunFolder
 from hashgnn_tf.training.spectral import graph_filter
 from hashgnn_tf.training.tuning import tune_recipe, tune_scoring
 from hashgnn_tf.training.validation import Validator
-
-_TRIAL_BITS = 64
 
 
 def learn(
@@ -49,15 +46,8 @@ def learn(
     if validator is not None and recipe.tuned:
         recipe = _tuned(recipe, train, validator, run)
 
-    model, epochs = fit(
-        recipe,
-        train,
-        recipe.method,
-        validator=validator,
-        checkpoints=run.place(CHECKPOINTS, "fit"),
-        curves=run.place(CURVES),
-    )
-    scoring, merit = first_scoring(model, recipe), None
+    model = run_learner(recipe, train, Stage("fit", recipe.method, run, validator))
+    scoring, epochs, merit = model.scoring, model.epochs, None
     if validator is not None:
         logger.info("Choosing the scoring.")
         outputs = _outputs(model, train, recipe.graph_filter, recipe.seed)
@@ -69,41 +59,44 @@ def learn(
         # Larger batches, so that the steps and their schedules stay as validated.
         batch_size = -(-len(both) // steps_per_epoch(len(train), recipe.batch_size))
         again = dataclasses.replace(recipe, batch_size=batch_size)
-        model, _ = fit(
-            again, both, "refit", epochs=epochs, checkpoints=run.place(CHECKPOINTS, "refit")
-        )
+        model = run_learner(again, both, Stage("refit", "refit", run, epochs=epochs))
     final = both if recipe.refit or fold_back else train
     outputs = _outputs(model, final, scoring.filter_rank > 0, recipe.seed)
+    if recipe.binariser == "none":
+        scoring = dataclasses.replace(scoring, gain=fold_in_gain(outputs, final))
+    if final.attributes:
+        outputs, both = with_cold_nodes(outputs, final, both)
+        scoring = dataclasses.replace(scoring, cold_users="user" in final.attributes)
     recommender = outputs.recommender(both, scoring)
     recommender.info = {
         "method": recipe.method,
         "seed": recipe.seed,
-        "recipe": dataclasses.asdict(recipe) | {"tuned": list(recipe.tuned)},
+        "recipe": recipe.settings(),
         "min_rating": train.min_rating,
-        "best_epoch": epochs,
+        "best_epoch": epochs[-1] if epochs else 0,
         "validation_merit": merit,
         "train_seconds": round(time.perf_counter() - started, 1),
     }
     return recommender
 
 
-def _outputs(model: HashGNN, data: Interactions, with_filter: bool, seed: int) -> Outputs:
-    outputs = read_outputs(model, build_graph(data))
+def _outputs(model: Learned, data: Interactions, with_filter: bool, seed: int) -> Outputs:
     return dataclasses.replace(
-        outputs, graph_filter=graph_filter(data, seed) if with_filter else None
+        model.outputs(data), graph_filter=graph_filter(data, seed) if with_filter else None
     )
+
+
+def trial_merit(recipe: Recipe, train: Interactions, validator: Validator, title: str) -> float:
+    """The validation merit of a fit that runs to its end, with its scoring tuned."""
+    model = run_learner(recipe, train, Stage("trial", title))
+    return tune_scoring(validator, model.outputs(train), model.scoring)[1]
 
 
 def _tuned(recipe: Recipe, train: Interactions, validator: Validator, run: RunFolder) -> Recipe:
     def trial(candidate: Recipe) -> float:
-        title = "trial " + " ".join(f"{name}={getattr(candidate, name)}" for name in recipe.tuned)
-
-        def measure() -> float:
-            short = dataclasses.replace(candidate, bits=min(recipe.bits, _TRIAL_BITS))
-            model, _ = fit(short, train, title)
-            return tune_scoring(validator, read_outputs(model), first_scoring(model, short))[1]
-
-        merit = run.remember(title, measure)
+        names = dict.fromkeys(recipe.tuned)
+        title = "trial " + " ".join(f"{name}={getattr(candidate, name)}" for name in names)
+        merit = run.remember(title, lambda: trial_merit(candidate, train, validator, title))
         logger.info("%s: validation merit %.4f", title, merit)
         return merit
 

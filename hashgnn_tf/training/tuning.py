@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from hashgnn_tf.search.scoring import Scoring
-from hashgnn_tf.training.methods import Recipe
 from hashgnn_tf.training.outputs import Outputs
+from hashgnn_tf.training.recipe import Recipe
 from hashgnn_tf.training.spectral import FILTER_RANK
 from hashgnn_tf.training.validation import Validator, merit
 
@@ -16,9 +16,13 @@ if TYPE_CHECKING:
 
 Settings = TypeVar("Settings", bound="DataclassInstance")
 
+_ALS_LADDER = (0.03, 0.1, 0.3, 1, 2, 3, 5, 10, 20, 30, 50, 100, 200, 300)
 _LADDERS: dict[str, Sequence[float]] = {
     "temperature": (0.05, 0.07, 0.09, 0.11, 0.135, 0.165, 0.2, 0.25, 0.32, 0.4, 0.5),
     "depth": (1, 2, 3, 4, 6, 8),
+    "hide_batch": (False, True),
+    "confidence": _ALS_LADDER,
+    "penalty": _ALS_LADDER,
 }
 _DEPTH_MUST_GAIN = 1.01  # Every layer slows every step, and short trials flatter depth.
 _POPULARITY_STEPS = (0, 0.25, 0.5, 0.7, 0.85, 1, 1.15, 1.35, 1.6, 2, 2.5, 3.2, 4)
@@ -51,11 +55,15 @@ def climb(
 
 
 def tune_recipe(recipe: Recipe, trial: Callable[[Recipe], float]) -> Recipe:
-    """Climbs each of the recipe's open settings in turn, in trials a quarter as long as it."""
+    """Climbs each of the recipe's open settings in turn, in trials a quarter as long as it.
+
+    ALS is quick, so its trials are whole.
+    """
     trial = functools.cache(trial)
     lengths = sorted({max(1, round(recipe.epochs / part)) for part in (16, 8, 4, 2)})
     ladders = {**_LADDERS, "epochs": lengths}
-    best = dataclasses.replace(recipe, epochs=max(1, round(recipe.epochs / 4)))
+    short = max(1, round(recipe.epochs / 4))
+    best = recipe if recipe.learner == "als" else dataclasses.replace(recipe, epochs=short)
     for name in recipe.tuned:
         best = climb(best, name, ladders[name], trial, _DEPTH_MUST_GAIN if name == "depth" else 1)
     # Still rising at half the length: the whole length needs no trial, as it can stop early.
@@ -74,8 +82,12 @@ def tune_scoring(validator: Validator, outputs: Outputs, scoring: Scoring) -> tu
     def reranked(candidate: Scoring) -> float:
         return merit(ranking(candidate, "hierarchical"))
 
-    if not scoring.cosine:  # The paper's model is searched as the paper says.
-        return scoring, reranked(scoring)
+    if not scoring.cosine:  # The paper's models are searched as it says, if they imply no more.
+        if scoring.bias_weight:
+            scoring = climb(scoring, "bias_weight", _POPULARITY_STEPS, reranked)
+        return scoring, validator.overall(
+            *(ranking(scoring, s) for s in ("hamming", "hierarchical"))
+        )
     weights = [step * scoring.offset_weight for step in _POPULARITY_STEPS]
     scoring = climb(scoring, "offset_weight", weights, lambda s: merit(ranking(s, "hamming")))
     scoring = climb(scoring, "bias_weight", weights, reranked)

@@ -57,6 +57,7 @@ class Validator:
         return bool((train.user_degrees()[validation.users] > 0).any())
 
     def ranking(self, outputs: Outputs, scoring: Scoring, search: str) -> dict[str, float]:
+        search = scoring.search_for(search)
         users = outputs.nodes(USER, scoring, self._users)
         items = outputs.nodes(ITEM, scoring, self._order)
         offsets, biases = scoring.popularity_terms(self._degrees, outputs.z[ITEM].shape[1])

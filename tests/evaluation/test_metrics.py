@@ -38,3 +38,13 @@ def test_unknown_ids_and_seen_pairs():
 def test_scoring_on_the_training_data_is_refused(untrained, planted):
     with pytest.raises(hg.InputError, match="seen every test pair"):
         hg.evaluate(untrained, planted)
+
+
+def test_the_papers_ndcg_forgives_misses():
+    ranked = np.array([[7, 1, 8, 2], [7, 8, 9, 6]])
+    relevant = Ragged.from_pairs(np.array([0, 0, 0, 0, 1]), np.array([1, 2, 3, 4, 1]), 2)
+    found = mean_metrics(ranked.__getitem__, relevant, [2, 4], ndcg_retrieved=True)
+    gains = 1 / np.log2([2, 3, 4, 5])
+    assert found["ndcg@4"] == pytest.approx((gains[1] + gains[3]) / gains.sum() / 2)
+    assert found["ndcg_retrieved@4"] == pytest.approx((gains[1] + gains[3]) / gains[:2].sum() / 2)
+    assert found["ndcg_retrieved@2"] == pytest.approx(gains[1] / gains[:2].sum() / 2)

@@ -4,7 +4,7 @@ import pytest
 from hashgnn_tf import layers
 from hashgnn_tf.backend import keras, tf
 from hashgnn_tf.data.generate import planted_interactions
-from hashgnn_tf.layers.graph import states_of, with_states
+from hashgnn_tf.layers.graph import states_of, with_states, without_edges
 from hashgnn_tf.layers.propagation import neighbour_sum
 from tests.helpers import python
 
@@ -68,6 +68,44 @@ def test_light_gcn_sums_powers_and_its_messages_give_its_output():
     np.testing.assert_allclose(ADJACENCY @ messages / root, expected, atol=1e-5)
 
 
+def test_a_graph_without_edges_is_the_graph_of_the_rest():
+    data = DATA.select(np.lexsort((DATA.items, DATA.users)))  # In the order of a graph's edges.
+    asked = (np.arange(len(data)) % 5 == 0) | (data.users == 7)
+    rest = data.select(~asked)
+    spared = (rest.user_degrees()[data.users] == 0) | (rest.item_degrees()[data.items] == 0)
+    assert spared[data.users == 7].all()
+    assert (asked & ~spared).sum() > 10
+    found = without_edges(layers.build_graph(data), tf.constant(np.flatnonzero(asked)))
+    expected = layers.build_graph(data.select(~asked | spared))
+    np.testing.assert_equal(
+        *(
+            [t.numpy() for t in tf.nest.flatten(g, expand_composites=True)]
+            for g in (found, expected)
+        )
+    )
+
+
+def test_hashnet_is_a_scaled_tanh_and_embeds_at_its_last_beta():
+    layer, binariser = (
+        layers.HashLayer(bits=16, normalise="none", project=False),
+        layers.ScaledTanh(),
+    )
+    code = binariser(layer, X, tf.constant(3.0), None)
+    np.testing.assert_allclose([code, binariser.embed(layer, X)], [np.tanh(3 * X)] * 2, atol=1e-5)
+
+
+def test_gumbel_softmax_nears_a_bernoulli_bit_as_it_cools():
+    layer = layers.HashLayer(bits=8, normalise="none", project=False)
+    binariser, logits = layers.GumbelSoftmax(), np.tile(X[0, :8], (20_000, 1))
+    warm, cold = (
+        binariser(layer, logits, tf.constant(t), tf.constant([0, 1])) for t in (1.0, 0.01)
+    )
+    assert np.abs(warm).mean() < 0.9 < 0.98 < np.abs(cold).mean()
+    # Logits x and -x give +1 a chance of sigmoid(2x), so the mean bit is tanh(x).
+    np.testing.assert_allclose(np.mean(cold, axis=0), np.tanh(X[0, :8]), atol=0.03)
+    np.testing.assert_allclose(binariser.embed(layer, logits), np.tanh(logits), atol=1e-5)
+
+
 def test_guided_sign_mixes_forward_and_copies_backward():
     z = tf.constant([-0.5, 0.0, 0.25, -0.75])
     with tf.GradientTape() as tape:
@@ -99,6 +137,9 @@ def test_hash_layer(normalise, expected):
         lambda: layers.SageLayer(units=8, aggregator="concat"),
         lambda: layers.SageEncoder(widths=(12, 6)),
         lambda: layers.LightGCN(depth=2),
+        lambda: layers.GraphSAGE(widths=(12, 6)),
+        lambda: layers.GATv2(widths=(12, 6), heads=3),
+        lambda: layers.NoHash(bits=16),
         lambda: layers.HashLayer(bits=8, normalise="none", gain=2.0),
     ],
 )

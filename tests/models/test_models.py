@@ -6,7 +6,7 @@ from scipy.special import expit
 
 from hashgnn_tf import models
 from hashgnn_tf.backend import keras, tf
-from hashgnn_tf.models.hashgnn import bernoulli_mask
+from hashgnn_tf.layers.binarisers import bernoulli_mask
 from hashgnn_tf.training.build import build_batches, build_model
 from hashgnn_tf.training.methods import METHODS
 
@@ -29,6 +29,32 @@ def test_the_papers_loss_by_hand(kind):
     assert {name: float(value) for name, value in losses.items()} == pytest.approx(
         {"cross_entropy": cross_entropy, "ranking": ranking, "loss": cross_entropy + ranking / 2}
     )
+
+
+def test_bine_adds_skip_gram_on_both_sides_to_the_links():
+    users, items = tf.constant([[1.0, 0], [0, 2]]), tf.constant([[1.0, 1], [3, 0]])
+    objective = models.ExplicitAndImplicit(users=2, items=2, width=2, implicit_weight=0.5)
+    objective.contexts["user"].assign([[5, 5], [-1, 0]])
+    objective.contexts["item"].assign([[0, 4], [0.5, 0]])
+    parts = {"user": [1], "item": [0], "negatives": [[1]]}
+    parts |= {"user_centre": [0], "user_context": [1], "user_negatives": [[-1]]}
+    parts |= {"item_centre": [0], "item_context": [0], "item_negatives": [[1]]}
+    losses = objective(users, items, {name: tf.constant(part) for name, part in parts.items()})
+    explicit = -np.log(expit([2, 0])).mean()
+    implicit = -np.log(expit(-1)) - np.log(expit([4, -0.5])).mean()
+    assert {name: float(value) for name, value in losses.items()} == pytest.approx(
+        {"explicit": explicit, "implicit": implicit, "loss": explicit + implicit / 2}
+    )
+
+
+@pytest.mark.parametrize(
+    ("method", "level", "end"), [("hashnet", "beta", 10), ("hash_gumb", "temperature", 0.1)]
+)
+def test_other_binarisers_are_annealed(planted, method, level, end):
+    recipe = dataclasses.replace(METHODS[method], epochs=4, batch_size=len(planted))
+    batches = build_batches(recipe, planted)
+    history = build_model(recipe, planted).fit(batches, epochs=5, steps_per_epoch=1, verbose=0)
+    assert history.history[level] == pytest.approx(np.geomspace(1, end, 5))
 
 
 def test_the_softmax_and_its_gradients_equal_the_plain_form():

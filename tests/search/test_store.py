@@ -30,6 +30,16 @@ def test_format_1_still_opens():
     assert updated.similar_items(["new"], 3) == expected["similar_to_new"]
 
 
+def test_format_2_still_opens():
+    """Never regenerate this either. It is a continuous method's, with ids known by attributes."""
+    folder = FORMAT_1.with_name("format_2")
+    model = Recommender.load(folder / "model")
+    expected = json.loads((folder / "answers.json").read_text(encoding="utf-8"))
+    found = model.recommend(expected["users"], 3, candidates=3)
+    assert (found, all(found.known)) == (expected["recommend"], True)
+    assert model.recommend(expected["users"], 3, search="hamming") == expected["hamming"]
+
+
 def test_round_trip(untrained, saved):
     loaded = Recommender.load(saved)
     assert loaded.recommend(loaded.user_ids) == untrained.recommend(untrained.user_ids)

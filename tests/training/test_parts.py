@@ -7,15 +7,16 @@ import pytest
 
 from hashgnn_tf import InputError
 from hashgnn_tf.backend import keras, tf
-from hashgnn_tf.layers.graph import ITEM, USER
+from hashgnn_tf.layers.graph import ITEM, USER, build_graph
 from hashgnn_tf.search.scoring import Scoring
 from hashgnn_tf.training import batches, tuning
 from hashgnn_tf.training.build import build_model
 from hashgnn_tf.training.config import TrainConfig
-from hashgnn_tf.training.methods import Recipe, method_recipe, sized_for
+from hashgnn_tf.training.methods import method_recipe
 from hashgnn_tf.training.negatives import SharedItemSampler, UnseenItemSampler
 from hashgnn_tf.training.optimizer import FusedAdamW
 from hashgnn_tf.training.outputs import Outputs
+from hashgnn_tf.training.recipe import Recipe, sized_for
 from hashgnn_tf.training.validation import Validator, bit_balance
 from tests.helpers import from_pairs
 
@@ -68,6 +69,23 @@ def test_the_fused_optimizer_equals_keras():
     np.testing.assert_allclose(*results, rtol=1e-5)
 
 
+def test_slow_variables_take_a_share_of_the_step():
+    fast, slow = tf.Variable(0.0), tf.Variable(0.0)
+    optimizer = FusedAdamW(0.5, slow=[slow], slow_share=0.1)
+    optimizer.apply_gradients([(tf.constant(1.0), fast), (tf.constant(1.0), slow)])
+    assert (float(fast), float(slow)) == pytest.approx((-0.5, -0.05), rel=1e-4)
+
+
+@pytest.mark.parametrize(("batch_size", "hidden"), [(3, True), (5, False)])
+def test_a_batch_hides_its_own_edges_unless_it_is_most_of_the_graph(batch_size, hidden):
+    dataset = batches.shared_negative_batches(SMALL, batch_size=batch_size, negatives=2, hide=True)
+    batch, ends = next(iter(dataset)), build_graph(SMALL).edge_sets["interacts"].adjacency
+    assert ("hidden" in batch) == hidden
+    if hidden:
+        found = [tf.gather(end, batch["hidden"]) for end in (ends.source, ends.target)]
+        np.testing.assert_array_equal(found, [batch["user"], batch["item"]])
+
+
 def test_literal_is_the_paper_to_the_letter():
     recipe = sized_for(method_recipe(TrainConfig(method="hashgnn", literal=True)), len(SMALL))
     model = build_model(recipe, SMALL)
@@ -75,6 +93,7 @@ def test_literal_is_the_paper_to_the_letter():
     ps = [float(model.guidance(tf.constant(step))) for step in (249, 250, 2499, 9999)]
     assert ps == pytest.approx([1, 0.95, 0.55, 0.5])
     assert [layer.units for layer in model.encoder.stack] == [128, 68]
+    assert (recipe.network_rate, recipe.beta_2, recipe.weight_decay) == (1, 0.999, 0)
     assert (model.hash_layer.normalise, model.objective.calibrate) == ("none", False)
 
 
@@ -90,6 +109,12 @@ def test_literal_is_the_paper_to_the_letter():
         {"learning_rate": float("nan")},
         {"method": "magic"},
         {"literal": True},
+        {"encoder": "magic"},
+        {"encoder": "gat_v2", "method": "mf"},
+        {"aggregator": "concat", "method": "hashgnn", "encoder": "gat_v2"},
+        {"fixed_p": 0.5, "method": "graphsage"},
+        {"last_beta": 5, "method": "hashgnn"},
+        {"learning_rate": 0.1, "method": "als"},
         {"temperature": 0.2, "method": "hashgnn"},
     ],
 )

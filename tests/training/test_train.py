@@ -10,35 +10,14 @@ from tensorboard.backend.event_processing.plugin_event_accumulator import EventA
 
 import hashgnn_tf as hg
 from hashgnn_tf.backend import tf
-from hashgnn_tf.evaluation.metrics import mean_metrics
-from hashgnn_tf.training import fit, stages
+from hashgnn_tf.training import fit, learners
 from hashgnn_tf.training.api import run_experiment
 from hashgnn_tf.training.config import TrainConfig
-from hashgnn_tf.training.methods import METHODS, Recipe
+from hashgnn_tf.training.recipe import Recipe
 from hashgnn_tf.training.run_folder import RunFolder
 from tests.helpers import ENVIRONMENT, ROOT, from_pairs, pairs_of, python
 
-QUICK = {"bits": 32, "epochs": 4, "temperature": 0.25, "depth": 2}
-
-
-def popular_recall(split):
-    order, seen = np.argsort(-split.train.item_degrees()), split.train.by_user()
-
-    def rank(users):
-        own = (seen.values[seen.starts[user] : seen.starts[user + 1]] for user in users)
-        return np.array([order[~np.isin(order, items)][:20] for items in own])
-
-    return mean_metrics(rank, split.test.by_user(), [20])["recall@20"]
-
-
-@pytest.mark.parametrize("method", METHODS)
-def test_every_method_finds_planted_structure(split, method):
-    model = hg.train(split.train, method=method, bits=32, epochs=20)
-    for metrics in hg.evaluate(model, split.test).values():
-        assert metrics["recall@20"] > 2 * popular_recall(split)
-    assert sorted(pairs_of(model.tables.interactions())) == sorted(pairs_of(split.train))
-    [items] = model.recommend_from_history([["i4", "i14", "i24", "i34"]], 10)
-    assert sum(item.endswith("4") for item in items) >= 8
+QUICK = {"bits": 32, "epochs": 4, "temperature": 0.25, "depth": 2, "hide_batch": True}
 
 
 @pytest.mark.parametrize("settings", [QUICK, {"method": "hashgnn", "epochs": 3}])
@@ -52,7 +31,7 @@ def test_the_seed_fixes_the_result(planted, settings):
 
 @pytest.mark.parametrize("method", ["hashgnn", "hashgnn_plus"])
 def test_no_held_out_edge_reaches_a_validated_graph(split, method, monkeypatch, tmp_path):
-    graphs, real = [], stages.fit
+    graphs, real = [], learners.fit
 
     def spy(recipe, data, title, **options):
         model, epochs = real(recipe, data, title, **options)
@@ -61,7 +40,7 @@ def test_no_held_out_edge_reaches_a_validated_graph(split, method, monkeypatch, 
         graphs.append((title, set(edges)))
         return model, epochs
 
-    monkeypatch.setattr(stages, "fit", spy)
+    monkeypatch.setattr(learners, "fit", spy)
     run_experiment(split, TrainConfig(method=method, epochs=2, depth=2), tmp_path, labels={})
     train = set(pairs_of(split.train))
     if method == "hashgnn_plus":  # Its last stage comes after every use of the validation part.
@@ -126,8 +105,8 @@ def test_resuming_spares_a_model_saved_there_since(untrained, tmp_path):
 
 
 def test_a_killed_run_resumes_to_the_same_model(tmp_path):
-    flags = ["--bits=32", "--epochs=30", "--temperature=0.1", "--depth=2", f"--out={tmp_path}"]
-    command = ["-m", "hashgnn_tf", "train", "demo", *flags]
+    flags = ["--bits=32", "--epochs=30", "--temperature=0.1", "--depth=2", "--hide_batch"]
+    command = ["-m", "hashgnn_tf", "train", "demo", *flags, f"--out={tmp_path}"]
     for stage in ("fit", "refit"):
         process = subprocess.Popen([sys.executable, *command], env=ENVIRONMENT)
         while not (tmp_path / "checkpoints" / stage / "checkpoint").exists():
@@ -140,7 +119,7 @@ def test_a_killed_run_resumes_to_the_same_model(tmp_path):
         file.truncate(1000)
     log = python(*command).stderr
     assert (log.count("Resuming from"), log.count("is damaged")) == (2, 1), log
-    whole = hg.train(hg.load_dataset("demo"), bits=32, epochs=30, temperature=0.1, depth=2)
+    whole = hg.train(hg.load_dataset("demo"), **QUICK | {"epochs": 30, "temperature": 0.1})
     np.testing.assert_array_equal(
         hg.Recommender.load(tmp_path).tables.items.embeddings, whole.tables.items.embeddings
     )

@@ -64,6 +64,18 @@ def _matches(role: str, names: Sequence[str]) -> list[int]:
     return []
 
 
+def id_places(role: str, names: Sequence[str]) -> list[int]:
+    """Where a table about users, or about items, may have its ids."""
+    plain = [_plain(name) for name in names]
+    # The less sure names, such as an item's artist, are here more likely to be attributes.
+    stems = _NAMES[role][0].split()
+    ids = {stem + ending for stem in stems for ending in _ID_ENDINGS}
+    for wanted in (ids, _ID_ENDINGS[:2], stems):
+        if found := [place for place, name in enumerate(plain) if name in wanted]:
+            return found
+    return []
+
+
 def roles_named(row: Sequence[str], options: ReadOptions) -> set[str]:
     """The roles that a row has a column name for: evidence that it is a header."""
     row = [cell for cell in row[:1000] if len(cell) < 200 and not is_value(cell)]

@@ -26,7 +26,7 @@ _decode_json = json.JSONDecoder(
 
 
 def read_json_lines(lines: Iterable[str], table: Table) -> None:
-    records = _json_objects(lines, table)
+    records = json_objects(lines, table)
     sample = list(itertools.islice(records, SAMPLE_ROWS))
     if not sample:
         raise InputError("It holds no rows.")
@@ -44,7 +44,7 @@ def read_json_lines(lines: Iterable[str], table: Table) -> None:
     table.add_rows(rows(), {role: place for place, role in enumerate(places)})
 
 
-def _json_objects(lines: Iterable[str], table: Table) -> Iterator[tuple[int, dict[str, Any]]]:
+def json_objects(lines: Iterable[str], table: Table) -> Iterator[tuple[int, dict[str, Any]]]:
     for number, line in enumerate(lines, 1):
         if not line.strip():
             table.drop("empty", [number])
@@ -92,7 +92,7 @@ def read_frame(frame: pd.DataFrame, table: Table) -> None:
     unnamed = pd.api.types.is_integer_dtype(frame.columns)
     sample = [list(map(str, row)) for row in frame.head(SAMPLE_ROWS).itertuples(index=False)]
     places = _choose(None if unnamed else list(map(str, frame.columns)), sample, table)
-    columns = {role: _series_as_text(role, frame.iloc[:, place]) for role, place in places.items()}
+    columns = {role: series_as_text(role, frame.iloc[:, place]) for role, place in places.items()}
     table.add_columns(columns, np.arange(1, len(frame) + 1))
 
 
@@ -119,7 +119,7 @@ def _choose(names: list[str] | None, sample: list[list[str]], table: Table) -> d
     return columns.places
 
 
-def _series_as_text(role: str, series: pd.Series) -> pa.Array:
+def series_as_text(role: str, series: pd.Series) -> pa.Array:
     try:
         values = pa.array(series, from_pandas=True)
     except (pa.ArrowException, OverflowError):  # Mixed types, or integers past 64 bits.

@@ -19,7 +19,7 @@ from hashgnn_tf.errors import InputError
 
 _MOST_TITLE_LINES = 20
 _DELIMITERS = ("\t", "::", ";", ",", "|", " ")
-_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
+DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 _TABLE_OR_LISTS = (
     "Cannot tell whether a row is one interaction or a user with all their items. Say which with "
     "--format=table or --format=adjacency."
@@ -34,7 +34,7 @@ def detect(lines: Sequence[str], options: ReadOptions) -> Dialect:
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0])):  # Excel's own line.
         delimiters, skip = [declared[1]], max(skip, 1)
     if options.delimiter is not None:
-        delimiters = [_DELIMITER_NAMES.get(options.delimiter, options.delimiter)]
+        delimiters = [DELIMITER_NAMES.get(options.delimiter, options.delimiter)]
     elif options.format == "adjacency":
         delimiters = [one for one in delimiters if one != "\t"]  # A space stands for tabs too.
     if is_blank([line.strip() for line in lines[skip:]]):

@@ -1,0 +1,48 @@
+"""`Attributes`: what is known of each user, or of each item, besides their interactions."""
+
+import dataclasses
+import hashlib
+
+import numpy as np
+import pandas as pd
+import scipy.sparse
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Attributes:
+    """Sparse features by id. Make one with `read_attributes`.
+
+    Attributes:
+        ids: Distinct text ids, an object array.
+        features: float32, a row for each id.
+        names: What each feature is, such as "genres=Drama".
+        notes: How each column was read, a sentence each.
+    """
+
+    ids: np.ndarray
+    features: scipy.sparse.csr_array
+    names: tuple[str, ...]
+    notes: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"<Attributes: {len(self.ids):,} ids, {len(self.names):,} features>"
+
+    def places(self, ids: np.ndarray) -> np.ndarray:
+        """The row of each id, or -1 where there is none."""
+        return pd.Index(self.ids, dtype=object).get_indexer(pd.Index(ids, dtype=object))
+
+    def rows(self, ids: np.ndarray) -> scipy.sparse.csr_array:
+        """The features of each id. One that the table lacks has none."""
+        empty = scipy.sparse.csr_array((1, len(self.names)), dtype=np.float32)
+        return scipy.sparse.vstack([self.features, empty], format="csr")[self.places(ids)]
+
+    def described_but_not_in(self, ids: np.ndarray) -> np.ndarray:
+        wanted = np.append(np.diff(self.features.indptr) > 0, False)
+        wanted[self.places(ids)] = False
+        return self.ids[wanted[:-1]]
+
+    def fingerprint(self) -> str:
+        digest = hashlib.sha256(repr(self.ids.tolist()).encode())
+        for array in (self.features.indptr, self.features.indices, self.features.data):
+            digest.update(array.tobytes())
+        return digest.hexdigest()

@@ -1,0 +1,128 @@
+"""Turns one column of attributes into sparse features: as numbers, categories or lists."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import scipy.sparse
+
+from hashgnn_tf.data.reading.values import BadValueError, parse_numbers, parse_times
+from hashgnn_tf.errors import InputError
+
+_MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none", "unknown", "-", "?", "\\n")
+_KNOTS = 9
+_MOSTLY = 0.8
+_BRACKETED = re.compile(r"[\[{](.*)[\]}]", re.DOTALL)
+_DATE = (
+    r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}"
+    r"|\d\d?[- ][A-Za-z]{3,9}[- ]\d{4}|[A-Za-z]{3,9} \d\d?, \d{4})([T ].*)?"
+)
+
+
+class Features(NamedTuple):
+    kind: str
+    names: list[str]
+    matrix: scipy.sparse.csr_array
+
+
+def column_features(name: str, cells: pd.Series) -> Features:
+    """The features of a column of text, in which a cell may also be a Python list of texts.
+
+    A value that only one row has is left out, as nothing about another row can be learned from it.
+    """
+    cells = cells.reset_index(drop=True)
+    texts = cells.map(str).astype("str").str.strip()
+    texts = texts[~texts.str.casefold().isin(_MISSING)]
+    dates = len(texts) > 0 and texts.str.fullmatch(_DATE).mean() >= _MOSTLY
+    numbers = _times(texts) if dates else _numbers(texts)
+    found = np.isfinite(numbers)
+    if not found.any() or found.mean() < _MOSTLY:
+        if (lists := _as_lists(name, cells[texts.index])) is not None:
+            return Features("lists", *_tokens(name, lists.explode().dropna(), len(cells)))
+        return Features("categories", *_tokens(name, texts, len(cells)))
+    names, matrix = _knots(name, pd.Series(numbers, texts.index)[found], len(cells))
+    # Whole numbers may as well be codes, such as a category's number, so they count as both.
+    coded = not dates and len(names) > 0 and bool((numbers[found] % 1 == 0).all())
+    plain = texts.mask(found, pd.Series(numbers, texts.index).map("{:.0f}".format))
+    more_names, more = _tokens(name, plain if coded else texts[~found], len(cells))
+    kind = "dates" if dates else "numbers, which may be codes" if coded else "numbers"
+    return Features(kind, names + more_names, scipy.sparse.hstack([matrix, more], format="csr"))
+
+
+def _times(texts: pd.Series) -> np.ndarray:
+    try:
+        return parse_times(texts)
+    except BadValueError as error:
+        example = texts.iloc[error.row]
+        raise InputError(f"{example!r} may be day or month first. Write it year first.") from error
+
+
+def _numbers(texts: pd.Series) -> np.ndarray:
+    """A mark groups thousands if, all down the column, it stands only where it would do that."""
+    texts = texts.str.normalize("NFKC").str.strip("$€£¥% ")
+    texts = texts.str.replace(r"(?<=\d)[ '](?=\d{3}\b)", "", regex=True)
+    for mark, point in (",.", ".,"):
+        marked = texts[texts.str.contains(mark, regex=False) & texts.str.fullmatch(r"[-+\d.,]+")]
+        grouping = marked.str.fullmatch(rf"[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([{point}]\d+)?")
+        # 1.234 is a fraction, unless the column also has 1.234,5 or 1.234.567.
+        shown = mark == "," or marked.str.contains(r"\..*[.,]").any()
+        if len(marked) and grouping.all() and shown:
+            return parse_numbers(texts.str.replace(mark, "", regex=False))
+    return parse_numbers(texts)
+
+
+def _as_lists(name: str, cells: pd.Series) -> pd.Series | None:
+    """Each cell's entries, if the column holds lists."""
+    cells = cells.astype(object).map(_unbracketed)
+    if cells.map(lambda cell: isinstance(cell, list)).any():
+        return cells
+    texts = cells.astype("str")
+    if name.endswith(":token_seq"):  # RecBole's.
+        return texts.str.split()
+    for mark in "|;,":
+        lists = texts.str.split(mark, regex=False)
+        entries = lists[lists.str.len() > 1].explode().astype("str").str.strip()
+        # Titles and prose have commas too, but what lies between those seldom comes again.
+        again = entries.isin(lists.explode().astype("str").str.strip().pipe(_repeated))
+        if len(entries) and (mark == "|" or again.mean() >= _MOSTLY):
+            return lists
+    return None
+
+
+def _unbracketed(cell: str | list[str]) -> str | list[str]:
+    """[a, b], ["a", "b"], {a,b}, and NumPy's ['a' 'b']."""
+    if isinstance(cell, list) or not (inside := _BRACKETED.fullmatch(cell.strip())):
+        return cell
+    return [one.strip().strip("\"'") for one in re.split(r",|'\s+'", inside[1])]
+
+
+def _repeated(texts: pd.Series) -> pd.Series:
+    return texts[texts.duplicated()]
+
+
+def _tokens(name: str, texts: pd.Series, rows: int) -> tuple[list[str], scipy.sparse.csr_array]:
+    """A feature for each value; a row's features have unit length. The index gives the rows."""
+    pairs = pd.DataFrame({"row": texts.index, "text": texts.astype("str").str.strip().to_numpy()})
+    pairs = pairs[~pairs["text"].astype("str").str.casefold().isin(_MISSING)].drop_duplicates()
+    pairs = pairs[pairs["text"].duplicated(keep=False)]
+    columns, values = pd.factorize(pairs["text"], sort=True)
+    places = pairs["row"].to_numpy(np.int64)
+    weights = np.bincount(places, minlength=rows)[places] ** -0.5
+    matrix = scipy.sparse.csr_array((weights, (places, columns)), shape=(rows, len(values)))
+    return [f"{name}={value}" for value in values], matrix
+
+
+def _knots(name: str, numbers: pd.Series, rows: int) -> tuple[list[str], scipy.sparse.csr_array]:
+    """Shares each number between the two quantiles that it lies between. So a model can learn any
+    curve of it, and neither its unit nor an outlier matters."""
+    knots = np.unique(np.quantile(numbers, np.linspace(0, 1, _KNOTS), method="nearest"))
+    if len(knots) < 2:
+        return [], scipy.sparse.csr_array((rows, 0))
+    place = np.interp(numbers, knots, np.arange(len(knots)))
+    below = np.minimum(place.astype(int), len(knots) - 2)
+    weights = np.concatenate([below + 1 - place, place - below])
+    places = np.tile(numbers.index, 2), np.concatenate([below, below + 1])
+    matrix = scipy.sparse.csr_array((weights, places), shape=(rows, len(knots)))
+    matrix.eliminate_zeros()
+    return [f"{name}~{knot:g}" for knot in knots], matrix

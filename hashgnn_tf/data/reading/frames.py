@@ -1,0 +1,135 @@
+"""A whole file as a DataFrame, for tables in which every column matters."""
+
+import io
+import itertools
+import re
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from hashgnn_tf.data.reading import columns, records
+from hashgnn_tf.data.reading.dialect import BadQuotes, Dialect, Row, is_blank, usual_width
+from hashgnn_tf.data.reading.options import ReadOptions
+from hashgnn_tf.data.reading.sniff import DELIMITER_NAMES
+from hashgnn_tf.data.reading.streams import Lines, open_bytes
+from hashgnn_tf.data.reading.table import Table
+from hashgnn_tf.errors import InputError
+
+_DELIMITERS = ("\t", "::", ";", ",", "|")
+UNNAMED = "(unnamed)"
+_SAMPLE_LINES = 200
+_MOST_TITLE_LINES = 20
+
+
+def read_frame(path: Path, options: ReadOptions, notes: list[str]) -> pd.DataFrame:
+    """Delimited text, JSON Lines or Parquet. The index counts the lines or rows from 1.
+
+    Text stays text. Without a header the columns are named "1", "2" and so on.
+    """
+    with open_bytes(path, options.member, notes) as stream:
+        if stream.peek(5)[:5] == b"PAR1\x15":
+            try:
+                table = pq.read_table(io.BytesIO(stream.read()))
+            except (pa.ArrowException, OSError) as error:
+                raise InputError(f"It is not a sound Parquet file ({error}).") from error
+            return numbered(table.to_pandas(integer_object_nulls=True))
+        text = Lines(stream, options.encoding)
+        lines = list(text)
+    if text.guessed:
+        notes.append(
+            "Not UTF-8: read as Windows-1252. If that is wrong, give --attribute_encoding."
+        )
+    if re.match(r'\s*\{\s*"', "".join(lines[:3])):
+        objects = dict(records.json_objects(lines, Table(ReadOptions())))
+        frame = pd.DataFrame(list(objects.values()), list(objects), dtype=object)
+    else:
+        frame = _delimited(lines, options, notes)
+    return frame.rename_axis("line")
+
+
+def numbered(frame: pd.DataFrame) -> pd.DataFrame:
+    """With an index that counts the rows from 1. The old one, unless it only did that from 0,
+    becomes the first columns."""
+    named = [name for name in frame.index.names if name not in (None, *frame)]
+    if named:
+        frame = frame.reset_index(named)
+    elif frame.index.names == [None] and not frame.index.equals(pd.RangeIndex(len(frame))):
+        frame = frame.rename_axis(UNNAMED).reset_index(allow_duplicates=True)
+    return frame.set_axis(pd.RangeIndex(1, len(frame) + 1, name="row"))
+
+
+def _delimited(lines: list[str], options: ReadOptions, notes: list[str]) -> pd.DataFrame:
+    rows = [row for row in _dialect(lines, options).rows(lines) if not is_blank(row[1])]
+    width, _ = usual_width(len(cells) for _, cells in rows)
+    if titles := list(
+        itertools.takewhile(_is_title, rows[: min(_MOST_TITLE_LINES, len(rows) - 1)])
+    ):
+        rows = rows[len(titles) :]
+        notes.append(f"Skipped {rows[0][0] - 1} line(s) above the data.")
+    header = _is_header(rows) if options.header is None else options.header
+    names = [cell.strip() for cell in rows[0][1]] if header else None
+    if names is not None:
+        width = max(width, len(names))
+        rows = [row for row in rows[1:] if row[1] != rows[0][1]]
+    for number, cells in rows:
+        if type(cells) is BadQuotes:
+            raise InputError(f"Line {number}: its quotation marks do not pair up.")
+        if not is_blank(cells[len(names or range(width)) :]):
+            raise InputError(f"Line {number} has {len(cells)} fields, too many: {cells!r:.120}")
+    names = [*(names or []), *[""] * width][:width]
+    # Spreadsheets leave out the empty cells that end a row.
+    body = [[*cells, *[""] * width][:width] for _, cells in rows]
+    named = [name or (UNNAMED if header else str(place)) for place, name in enumerate(names, 1)]
+    return pd.DataFrame(body, [number for number, _ in rows], named, dtype=object)
+
+
+def _dialect(lines: list[str], options: ReadOptions) -> Dialect:
+    """The delimiter that gives most rows one width; of several, one that leaves a clean id."""
+    delimiters, skip = list(_DELIMITERS), options.skip_lines or 0
+    if lines and (declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0])):  # Excel's own line.
+        delimiters, skip = [declared[1]], max(skip, 1)
+    if options.delimiter is not None:
+        delimiters = [DELIMITER_NAMES.get(options.delimiter, options.delimiter)]
+    sample = lines[: skip + _SAMPLE_LINES]
+    if is_blank([line.strip() for line in sample[skip:]]):
+        raise InputError("It holds no rows.")
+    shares = {}
+    for delimiter in delimiters:
+        spaced = all(f"{delimiter} " in line for line in sample[skip:] if line.strip())
+        # Most TSV is written without quoting.
+        for quotes in (True, False) if delimiter == "\t" else (True,):
+            dialect = Dialect(delimiter, spaced, skip, quotes)
+            rows = [cells for _, cells in dialect.rows(sample) if not is_blank(cells)]
+            width, share = usual_width([len(cells) for cells in rows] or [0])
+            clean = not any(mark in rows[-1][0] for mark in _DELIMITERS) if rows else False
+            shares[dialect] = share * (width > 1), clean
+    best = max(shares, key=shares.__getitem__)
+    if shares[best][0] < 0.5:
+        raise InputError(
+            "Found no delimiter that gives each row an id and attributes. Name it with "
+            "--attribute_delimiter."
+        )
+    return best
+
+
+def _is_title(row: Row) -> bool:
+    first, *rest = row[1]
+    return first.startswith("# ") or (is_blank(rest) and not re.fullmatch(r"\s*\S*\d\S*\s*", first))
+
+
+def _is_header(rows: list[Row]) -> bool:
+    """Whether the first row names an id, or has no value and stands above a column of them."""
+    first, body = rows[0][1], [cells for _, cells in rows[1:_SAMPLE_LINES]]
+    # A name such as "film" may as well be a cell, but then it comes again.
+    named = [place for side in ("user", "item") for place in columns.id_places(side, first)]
+    if any(all(cells[place:][:1] != [first[place]] for cells in body) for place in named):
+        return True
+    if any(map(columns.is_value, first)):
+        return False
+    below = list(itertools.zip_longest(*body, fillvalue=""))
+    return any(
+        not re.search(r"\d", name) and all(re.search(r"\d", cell) for cell in cells)
+        for name, cells in zip(first, below, strict=False)
+    )

@@ -1,0 +1,85 @@
+"""What stands in for a code during training, where sign has no gradient.
+
+A binariser is called with the hash layer, its inputs, a level that a schedule moves as training
+goes on, and a stateless seed. `level_name` is what TensorBoard calls that level, and `embed`
+gives the continuous embedding of the trained model.
+"""
+
+from typing import Any
+
+from hashgnn_tf.backend import keras, tf
+from hashgnn_tf.layers.hash_layer import HashLayer
+
+
+@keras.utils.register_keras_serializable(package="hashgnn")
+class GuidedSign(keras.layers.Layer):
+    """Eq. 8 of Tan et al. (2020): each element is z with probability p, and else sign(z)."""
+
+    level_name = "p"
+
+    def call(self, layer: HashLayer, inputs: tf.Tensor, p: tf.Tensor, seed: tf.Tensor) -> tf.Tensor:
+        return layer(inputs, bernoulli_mask((tf.shape(inputs)[0], layer.bits), p, seed))[1]
+
+    def embed(self, layer: HashLayer, inputs: tf.Tensor) -> tf.Tensor:
+        return layer(inputs)[0]
+
+
+@keras.utils.register_keras_serializable(package="hashgnn")
+class ScaledTanh(keras.layers.Layer):
+    """HashNet (Cao et al., 2017): tanh(beta * x), which nears sign(x) as beta grows."""
+
+    level_name = "beta"
+
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.beta = self.add_weight("beta", (), initializer="ones", trainable=False)
+
+    def call(
+        self, layer: HashLayer, inputs: tf.Tensor, beta: tf.Tensor, seed: tf.Tensor
+    ) -> tf.Tensor:
+        self.beta.assign(beta)
+        return self.embed(layer, inputs)
+
+    def embed(self, layer: HashLayer, inputs: tf.Tensor) -> tf.Tensor:
+        """The output at the beta of the last step."""
+        return tf.tanh(self.beta * layer.logits(inputs))
+
+
+@keras.utils.register_keras_serializable(package="hashgnn")
+class GumbelSoftmax(keras.layers.Layer):
+    """Jang et al. (2017), with each bit a choice between +1 and -1 whose logits are s x and -s x.
+
+    The difference of the two softmax outputs is tanh((s x + noise / 2) / temperature), where the
+    noise, a difference of two Gumbel draws, is logistic. The sharpness s is learned, since
+    standardised logits could not otherwise grow out of the noise.
+    """
+
+    level_name = "temperature"
+
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.log_sharpness = self.add_weight("log_sharpness", (), initializer="zeros")
+
+    def call(
+        self, layer: HashLayer, inputs: tf.Tensor, temperature: tf.Tensor, seed: tf.Tensor
+    ) -> tf.Tensor:
+        logits = tf.exp(self.log_sharpness) * layer.logits(inputs)
+        uniform = tf.random.stateless_uniform(tf.shape(logits), seed, 1e-7, 1 - 1e-7)
+        return tf.tanh((logits + tf.math.log(uniform / (1 - uniform)) / 2) / temperature)
+
+    def embed(self, layer: HashLayer, inputs: tf.Tensor) -> tf.Tensor:
+        """The expected value of each bit."""
+        return tf.tanh(tf.exp(self.log_sharpness) * layer.logits(inputs))
+
+
+def bernoulli_mask(shape: tuple[Any, int], p: tf.Tensor, seed: Any) -> tf.Tensor:
+    """Independent booleans, true with probability p rounded to 256ths.
+
+    Generating random words is the main cost, so each gives four draws. 4 must divide the width.
+    """
+    words = tf.random.stateless_uniform(
+        (shape[0], shape[1] // 4), tf.cast(tf.stack(seed), tf.int64), None, None, tf.int32
+    )
+    draws = tf.reshape(tf.bitcast(words, tf.uint8), shape)
+    cut = tf.round(256 * p)
+    return tf.cond(cut < 256, lambda: draws < tf.cast(cut, tf.uint8), lambda: tf.fill(shape, True))

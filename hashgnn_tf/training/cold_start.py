@@ -1,0 +1,67 @@
+"""Codes for the users and items that have attributes and no interactions.
+
+No message reaches such a node, and the network never met one in training. So its outputs come from
+a ridge regression of the trained nodes' outputs on their attributes.
+"""
+
+import dataclasses
+
+import numpy as np
+import scipy.sparse
+import scipy.sparse.linalg
+
+from hashgnn_tf.data.interactions import Interactions
+from hashgnn_tf.layers.graph import ITEM, USER
+from hashgnn_tf.progress import logger
+from hashgnn_tf.training.outputs import Outputs
+from hashgnn_tf.training.spectral import GraphFilter
+
+_PENALTY = 5.0  # A feature's weight is halved if it has about this many nodes.
+
+
+def with_cold_nodes(
+    outputs: Outputs, graph: Interactions, seen: Interactions
+) -> tuple[Outputs, Interactions]:
+    """Fills in the nodes that have no pair in `graph`, and adds those that only a table of
+    attributes names. Returns the outputs, and `seen` with the added ids.
+
+    A node without any feature is not added; if it is there already, its outputs become zero.
+    """
+    z, messages, ids = dict(outputs.z), dict(outputs.messages), {}
+    degrees = {USER: graph.user_degrees(), ITEM: graph.item_degrees()}
+    for name, table in graph.attributes.items():
+        ids[name] = np.concatenate([graph.ids(name), table.described_but_not_in(graph.ids(name))])
+        features = table.rows(ids[name])
+        described = np.diff(features.indptr) > 0
+        warm = np.pad(degrees[name] > 0, (0, len(features.indptr) - 1 - len(degrees[name])))
+        values = _grown(np.hstack([z[name], messages[name]]), len(warm))
+        values[~warm] = 0
+        known, wanted = np.flatnonzero(warm & described), np.flatnonzero(~warm & described)
+        if len(known) and len(wanted):
+            values[wanted] = _ridge(features[known], values[known], features[wanted])
+            logger.info("Coded %s %ss from their attributes alone.", f"{len(wanted):,}", name)
+        z[name], messages[name] = map(np.ascontiguousarray, np.hsplit(values, 2))
+    filtered = outputs.graph_filter
+    if filtered is not None:
+        filtered = GraphFilter(
+            *({name: _grown(part[name], len(z[name])) for name in part} for part in filtered)
+        )
+    wider = dataclasses.replace(
+        seen, user_ids=ids.get(USER, seen.user_ids), item_ids=ids.get(ITEM, seen.item_ids)
+    )
+    return Outputs(z, messages, filtered), wider
+
+
+def _grown(rows: np.ndarray, count: int) -> np.ndarray:
+    return np.pad(rows, ((0, count - len(rows)), (0, 0)))
+
+
+def _ridge(
+    features: scipy.sparse.csr_array, targets: np.ndarray, others: scipy.sparse.csr_array
+) -> np.ndarray:
+    mean = targets.mean(axis=0, dtype=np.float64)  # The solver overflows in single precision.
+    weights = [
+        scipy.sparse.linalg.lsmr(features, column, _PENALTY**0.5, atol=1e-4, btol=1e-4)[0]
+        for column in (targets - mean).T
+    ]
+    return mean + others @ np.stack(weights, 1)

@@ -15,7 +15,6 @@ from hashgnn_tf.data.datasets import load_split
 from hashgnn_tf.data.interactions import concatenate
 from hashgnn_tf.evaluation.metrics import mean_metrics
 from hashgnn_tf.settings import setting
-from hashgnn_tf.training.config import ENCODERS
 
 _K, _LEFT_OUT = 20, 0.1
 _SEARCHES = ("hamming", "hierarchical")
@@ -25,14 +24,14 @@ _SEARCHES = ("hamming", "hierarchical")
 class GeneralityFlags:
     dataset: str = setting("ml-latest-small", "A name, a file or a folder.")
     item_attributes: str | None = setting(None, "Its table of items, such as movies.csv.")
+    encoders: str = setting("light_gcn,graph_sage,gat_v2", "Others to try with hashgnn, as a,b.")
     out: str = setting("runs/generality.json", "The results file, which is resumed.")
 
 
 def on_test(known: Interactions, test: Interactions, settings: dict[str, Any]) -> dict[str, Any]:
     model = train(known, **settings)
     found = evaluate(model, test, ks=[_K], searches=_SEARCHES)
-    recalls = {search: metrics[f"recall@{_K}"] for search, metrics in found.items()}
-    return recalls | {"train_seconds": model.info["train_seconds"]}
+    return {search: metrics[f"recall@{_K}"] for search, metrics in found.items()}
 
 
 def on_new_items(data: Interactions, settings: dict[str, Any]) -> dict[str, Any]:
@@ -61,11 +60,8 @@ def benchmark(flags: GeneralityFlags, place: DataDir) -> None:
     known = concatenate([split.train, split.validation])
     data, table = Path(flags.dataset).name, Path(flags.item_attributes).name
     paper = {"method": "hashgnn", "bits": 32}
-    for encoder in ENCODERS:
-        settings = paper | {"encoder": encoder}
-        results.measure(f"{data} hashgnn {encoder}", on_test, known, split.test, settings)
-    results.measure(f"{data} hashgnn_plus", on_test, known, split.test, {})
     for name, method in (("hashgnn", paper), ("hashgnn_plus", {})):
+        results.measure(f"{data} {name}", on_test, known, split.test, method)
         settings = method | {"item_attributes": flags.item_attributes}
         results.measure(f"{data} {name} {table}", on_test, known, split.test, settings)
         results.measure(
@@ -74,6 +70,9 @@ def benchmark(flags: GeneralityFlags, place: DataDir) -> None:
             concatenate([known, split.test]),
             settings,
         )
+    for encoder in filter(None, flags.encoders.split(",")):
+        settings = paper | {"encoder": encoder}
+        results.measure(f"{data} hashgnn {encoder}", on_test, known, split.test, settings)
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from hashgnn_tf.settings import setting
 
 # Name: bytes per item and published Recall@20 on the same split.
 PUBLISHED = {"LightGCN": (256, 0.183), "SimpleX": (256, 0.187), "BiGeaR": (108, 0.184)}
-_LABEL_PLACES = {"LightGCN": (7, -6), "SimpleX": (7, -3), "BiGeaR": (-14, 7)}
+_LABEL_PLACES = {"LightGCN": (7, -12), "SimpleX": (7, -3), "BiGeaR": (-14, 7)}
 
 
 @dataclasses.dataclass(frozen=True)

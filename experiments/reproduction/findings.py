@@ -1,0 +1,45 @@
+"""`Findings`: the result files, as the tables, figures and verdicts read them."""
+
+from pathlib import Path
+from typing import Any
+
+from measuring import read_rows
+
+from reproduction.plan import TITLES, Run
+
+
+class NotRunError(LookupError):
+    """A measurement that has not been taken."""
+
+
+class Findings:
+    """`datasets` lists those that have a result file, in the paper's order."""
+
+    def __init__(self, folder: Path) -> None:
+        files = {name: folder / f"{name}.json" for name in TITLES}
+        self._rows = {name: read_rows(path) for name, path in files.items() if path.exists()}
+        self.datasets = list(self._rows)
+
+    def has(self, dataset: str, run: Run | str) -> bool:
+        return _name(run) in self._rows[dataset]
+
+    def having(self, *runs: Run | str) -> list[str]:
+        """The data sets that have all of these."""
+        found = [name for name in self.datasets if all(self.has(name, run) for run in runs)]
+        if not found:
+            raise NotRunError(runs)
+        return found
+
+    def row(self, dataset: str, run: Run | str) -> dict[str, Any]:
+        return self._rows[dataset][_name(run)]
+
+    def recall(self, dataset: str, run: Run, search: str, k: int = 50) -> float:
+        """For a continuous method, "hierarchical" is the exact search of its floats."""
+        return self.row(dataset, run)[search][f"recall@{k}"]
+
+    def recalls(self, dataset: str, run: Run, search: str) -> list[float]:
+        return [self.recall(dataset, one, search) for one in run.seeds()]
+
+
+def _name(run: Run | str) -> str:
+    return run if isinstance(run, str) else run.name

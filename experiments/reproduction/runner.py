@@ -32,7 +32,7 @@ from reproduction.plan import Run
 
 _REVISION = 1  # Raise it when a change to the code changes what a run gives.
 _LADDERS = {
-    "learning_rate": (0.0125, 0.025, 0.05, 0.1, 0.2),
+    "learning_rate": (0.0125, 0.025, 0.05, 0.1, 0.2, 0.4, 0.8),
     "weight_decay": (0.025, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6),
     "last_beta": (2.0, 4.0, 10.0, 25.0),
     "last_temperature": (0.03, 0.1, 0.3, 0.6),

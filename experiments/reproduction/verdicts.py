@@ -44,8 +44,10 @@ class Comparison:
 
 
 def judge(comparisons: Sequence[Comparison], mostly: bool = False) -> tuple[str, str, str]:
-    """The verdict on all of them together, its data and its evidence. One clear exception refutes, unless
-    the claim is only that they `mostly` hold."""
+    """The verdict on all of them together, its data and its evidence.
+
+    One clear exception refutes, unless the claim is only that they `mostly` hold.
+    """
     verdicts = [one.verdict() for one in comparisons]
     needed = len(verdicts) // 2 + 1 if mostly else len(verdicts)
     possible = len(verdicts) - verdicts.count(FAILS)

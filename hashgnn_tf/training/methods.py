@@ -21,7 +21,6 @@ METHODS = {
         batches=6,
         beta_2=0.999,
         weight_decay=1.5,
-        patience=10,
         negatives=1024,
         depth=3,
         p_end=0.0,

@@ -51,7 +51,7 @@ class Recipe:
     network_rate: float = 0.1
     beta_2: float = 0.95
     weight_decay: float = 0.2
-    patience: int = 5
+    patience: int = 10
     negatives: int = 5
     depth: int = 2
     p_start: float = 1.0

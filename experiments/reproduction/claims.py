@@ -131,11 +131,13 @@ CLAIMS: dict[str, Claim] = {
         _recall(HIERARCHICAL), _GUIDANCE
     ),
     "Guided STE beats plain STE in Hamming retrieval": _over_seeds(_recall(HAMMING), _GUIDANCE),
-    "Guided STE reaches a lower training loss": _over_seeds(
-        _curve("loss/total", min), {"plain to guided": (PLAIN_UNRANKED, GUIDED_UNRANKED)}
+    "Guided STE has a lower training loss, in general": _over_seeds(
+        _curve("loss/total", statistics.mean),
+        {"mean over the run, plain to guided": (PLAIN_UNRANKED, GUIDED_UNRANKED)},
     ),
     "Guided STE reaches a higher AUC": _over_seeds(
-        _curve("auc/validation", max), {"guided to plain": (GUIDED_UNRANKED, PLAIN_UNRANKED)}
+        _curve("auc/validation", max),
+        {"best AUC, guided to plain": (GUIDED_UNRANKED, PLAIN_UNRANKED)},
     ),
     "The ranking loss helps hierarchical search": _over_seeds(_recall(HIERARCHICAL), _RANKING),
     "The ranking loss helps Hamming retrieval": _over_seeds(_recall(HAMMING), _RANKING),

@@ -18,7 +18,7 @@ demo: $(READY)
 	$(BIN)/hashgnn recommend runs/demo/hashgnn --users=u1,u2 --k=5
 
 test: $(READY)
-	$(BIN)/python -m pytest -q
+	$(BIN)/python -m pytest -q -n 2
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -22,6 +22,7 @@ setup(
         "numba>=0.68,<1",
         "numpy>=2.0,<3",
         "pandas>=3.0,<4",
+        "psutil>=6",
         "pyarrow>=18",
         "scipy>=1.13,<2",
         "tensorboard>=2.22,<3",
@@ -32,7 +33,7 @@ setup(
     ],
     extras_require={
         "bench": ["faiss-cpu>=1.16", "implicit>=0.7.3", "threadpoolctl>=3.5"],
-        "dev": ["hypothesis>=6.100", "mypy>=2", "pytest>=9", "ruff>=0.17"],
+        "dev": ["hypothesis>=6.100", "mypy>=2", "pytest>=9", "pytest-xdist>=3.6", "ruff>=0.17"],
     },
     entry_points={"console_scripts": ["hashgnn = hashgnn_tf.cli.main:main"]},
 )

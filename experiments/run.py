@@ -15,7 +15,7 @@ from hashgnn_tf.cli.source import (
     DataDir,
     parse_moment,
 )
-from hashgnn_tf.data.datasets import load_split
+from hashgnn_tf.data.datasets import is_generated, load_split
 from hashgnn_tf.data.reading.attributes import attach_attributes
 from hashgnn_tf.data.reading.options import ReadOptions
 from hashgnn_tf.errors import InputError
@@ -23,6 +23,7 @@ from hashgnn_tf.progress import logger
 from hashgnn_tf.search.ranker import CANDIDATES
 from hashgnn_tf.settings import setting
 from hashgnn_tf.training.api import run_experiment
+from hashgnn_tf.training.cluster import role
 from hashgnn_tf.training.config import TrainConfig
 from hashgnn_tf.training.methods import METHODS, method_recipe
 
@@ -65,7 +66,8 @@ def run(
     train = attach_attributes(split.train, *tables.read())
     split = dataclasses.replace(split, train=train)
     name = Path(flags.dataset).resolve().name
-    labels = {"dataset": name, "split": flags.split, "generated": flags.dataset == "demo"}
+    generated = is_generated(flags.dataset, place.data_dir)
+    labels = {"dataset": name, "split": flags.split, "generated": generated}
     for one in configs:
         out = Path(flags.out or f"runs/{name}")
         if not flags.out or len(configs) > 1:
@@ -73,8 +75,9 @@ def run(
         metrics = run_experiment(
             split, one, out, labels=labels, candidates=flags.candidates, overwrite=flags.overwrite
         )
-        print(json.dumps(metrics, indent=2), flush=True)
-        logger.info("Saved in %s. For the curves: tensorboard --logdir=%s", out, out.parent)
+        if role().is_chief:
+            print(json.dumps(metrics, indent=2), flush=True)
+            logger.info("Saved in %s. For the curves: tensorboard --logdir=%s", out, out.parent)
 
 
 if __name__ == "__main__":

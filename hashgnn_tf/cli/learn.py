@@ -17,6 +17,7 @@ from hashgnn_tf.progress import logger
 from hashgnn_tf.search.recommender import Recommender
 from hashgnn_tf.settings import setting
 from hashgnn_tf.training import api
+from hashgnn_tf.training.cluster import role
 from hashgnn_tf.training.config import TrainConfig
 from hashgnn_tf.training.run_folder import SAVED_MODEL
 
@@ -49,7 +50,8 @@ def train(
     data = load_dataset(source, place.data_dir, **vars(options))
     data = attach_attributes(data, *tables.read())
     recommender = api.train(data, **vars(flags), **vars(config))
-    _report(recommender, flags.out)
+    if role().is_chief:
+        _report(recommender, flags.out)
 
 
 def update(

@@ -56,6 +56,6 @@ def parse_moment(flag: str, text: str) -> float:
 
 READING = (DataDir, ReadOptions)
 RARE_READING = flags_except(ReadOptions, "user_column", "item_column", "min_rating", "k_core")
-RARE_TRAINING = flags_except(TrainConfig, "method", "bits", "seed", "epochs") | flags_except(
-    AttributeFlags, "user_attributes", "item_attributes"
-)
+RARE_TRAINING = flags_except(
+    TrainConfig, "method", "bits", "seed", "epochs", "sampled"
+) | flags_except(AttributeFlags, "user_attributes", "item_attributes")

@@ -9,7 +9,7 @@ from typing import Any
 from hashgnn_tf.atomic import StrPath, as_path
 from hashgnn_tf.data import splits
 from hashgnn_tf.data.download import RemoteFile, download
-from hashgnn_tf.data.generate import planted_interactions
+from hashgnn_tf.data.generate import GENERATED_MARK, planted_interactions
 from hashgnn_tf.data.interactions import Interactions
 from hashgnn_tf.data.reading.options import ReadOptions
 from hashgnn_tf.data.reading.read import apply_filters, folder_files, read_source
@@ -115,6 +115,17 @@ def is_present(name: str, data_dir: StrPath | None = None) -> bool:
     dataset = DATASETS[name]
     downloaded = bool(dataset.files) and all((folder / one.name).exists() for one in dataset.files)
     return downloaded or bool(_brought_files(dataset, folder))
+
+
+def is_generated(source: StrPath, data_dir: StrPath | None = None) -> bool:
+    """Whether it is the demo, or a file that `data_prep/generate.py` wrote."""
+    if source == "demo":
+        return True
+    path = locate(source, data_dir)[0]
+    if not path.is_file():  # A pipe can be read only once.
+        return False
+    with path.open("rb") as file:
+        return file.read(len(GENERATED_MARK)) == GENERATED_MARK.encode()
 
 
 def load_dataset(source: StrPath, data_dir: StrPath | None = None, **reading: Any) -> Interactions:

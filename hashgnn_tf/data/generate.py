@@ -3,6 +3,16 @@
 import numpy as np
 
 from hashgnn_tf.data.interactions import Interactions
+from hashgnn_tf.data.ragged import pair_keys
+from hashgnn_tf.errors import InputError
+
+GENERATED_MARK = "# Generated data"
+ALIBABA = 601_946, 4_167_708, 28_489_957  # The users, items and pairs of the paper's largest graph.
+
+_LEAST_DRAWS = 10  # The paper keeps users with so many interactions.
+_USERS_PER_COMMUNITY = 500
+_APPEAL_POWER, _ACTIVITY_TAIL = 0.8, 2.5
+_FIRST_SECOND, _SECONDS = 1_700_000_000, 9 * 86_400
 
 
 def planted_interactions(
@@ -34,3 +44,50 @@ def planted_interactions(
         notes=(f"Generated data, with {communities} planted communities: not a real log.",),
     )
     return data.without_repeats().without_idle_ids()
+
+
+def power_law_interactions(
+    users: int, items: int, pairs: int, *, loyalty: float = 0.8, seed: int = 0
+) -> Interactions:
+    """Exactly so many users, items and distinct pairs, in random order over nine days.
+
+    Users' activity has a Pareto tail, and an item's appeal falls as a power of its number. There is
+    a community for each 500 users, to which users and items belong by their number's remainder. A
+    user picks from their own with probability `loyalty`, and else from all items.
+    """
+    communities = max(1, min(users // _USERS_PER_COMMUNITY, items))
+    if not _LEAST_DRAWS * users + items <= pairs <= users * items // 4:
+        raise InputError(
+            f"{users:,} users and {items:,} items cannot have {pairs:,} pairs: that takes "
+            f"{_LEAST_DRAWS} for each user and one for each item, and at most a quarter of all."
+        )
+    rng = np.random.default_rng(seed)
+    activity = rng.pareto(_ACTIVITY_TAIL, users)
+
+    def picks(user: np.ndarray) -> np.ndarray:
+        loyal = rng.random(len(user)) < loyalty
+        first, stride = loyal * (user % communities), np.where(loyal, communities, 1)
+        choices, rise = -((first - items) // stride), 1 - _APPEAL_POWER
+        rank = (1 + rng.random(len(user)) * ((choices + 1) ** rise - 1)) ** (1 / rise) - 1
+        return pair_keys(user, first + stride * np.minimum(rank.astype(np.int64), choices - 1))
+
+    item = np.arange(items)
+    finders = rng.integers(users // communities, size=items) * communities + item % communities
+    keys = np.concatenate([pair_keys(finders, item), picks(np.arange(users).repeat(_LEAST_DRAWS))])
+    while len(keys := _distinct(keys)) < pairs:
+        draws = rng.multinomial(pairs - len(keys), activity / activity.sum())
+        keys = np.concatenate([keys, picks(np.arange(users).repeat(draws))])
+    rng.shuffle(keys)
+    return Interactions(
+        np.array([f"u{number}" for number in range(users)], object),
+        np.array([f"i{number}" for number in range(items)], object),
+        (keys >> 32).astype(np.int32),
+        keys.astype(np.int32),
+        times=np.floor(_FIRST_SECOND + np.arange(pairs) * (_SECONDS / pairs)),
+        notes=(f"Generated data, with {communities} planted communities: not a real log.",),
+    )
+
+
+def _distinct(keys: np.ndarray) -> np.ndarray:
+    keys.sort()
+    return keys[np.diff(keys, prepend=-1) > 0]

@@ -132,6 +132,8 @@ def concatenate(parts: Sequence[Interactions]) -> Interactions:
 
 
 def _join(parts: Sequence[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
+    if all(ids is parts[0][0] for ids, _ in parts):  # As in the parts of one split.
+        return parts[0][0], np.concatenate([column for _, column in parts])
     numbers: dict[str, int] = {}
     renumbered = [
         np.array([numbers.setdefault(one, len(numbers)) for one in ids], np.int32)[column]

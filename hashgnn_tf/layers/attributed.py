@@ -7,8 +7,9 @@ import numpy as np
 import scipy.sparse
 
 from hashgnn_tf.backend import keras, tf, tfgnn
-from hashgnn_tf.layers.graph import states_of, with_states
+from hashgnn_tf.layers.graph import NODE_SETS, states_of, with_states
 from hashgnn_tf.layers.id_embeddings import IdEmbeddings
+from hashgnn_tf.layers.subgraph import is_sampled
 
 
 class WithAttributes(keras.layers.Layer):
@@ -25,6 +26,10 @@ class WithAttributes(keras.layers.Layer):
         super().__init__(**kwargs)
         self.ids = ids
         self._attributes = {name: _as_tensor(matrix) for name, matrix in attributes.items()}
+        self._starts = {
+            name: tf.constant(matrix.tocsr().indptr, tf.int64)
+            for name, matrix in attributes.items()
+        }
         self.kernels = {
             name: self.add_weight(
                 f"{name}_kernel", (matrix.shape[1], ids.tables[name].shape[1]), initializer="zeros"
@@ -33,13 +38,32 @@ class WithAttributes(keras.layers.Layer):
         }
 
     def call(self, graph: tfgnn.GraphTensor) -> tfgnn.GraphTensor:
+        if is_sampled(graph):
+            return with_states(
+                graph, {n: self.rows(n, graph.node_sets[n]["id"]) for n in NODE_SETS}
+            )
         states = states_of(self.ids(graph))
         for name, matrix in self._attributes.items():
             states[name] += tf.sparse.sparse_dense_matmul(matrix, self.kernels[name])
         return with_states(graph, states)
 
+    def rows(self, name: str, ids: tf.Tensor) -> tf.Tensor:
+        """The vectors of some nodes."""
+        states = self.ids.rows(name, ids)
+        if name not in self.kernels:
+            return states
+        matrix, starts = self._attributes[name], self._starts[name]
+        entries = tf.ragged.range(tf.gather(starts, ids), tf.gather(starts, ids + 1))
+        columns = tf.gather(matrix.indices, entries.values)[:, 1]
+        taken = tf.SparseTensor(
+            tf.stack([entries.value_rowids(), columns], 1),
+            tf.gather(matrix.values, entries.values),
+            [entries.nrows(), matrix.dense_shape[1]],
+        )
+        return states + tf.sparse.sparse_dense_matmul(taken, self.kernels[name])
+
 
 def _as_tensor(matrix: scipy.sparse.sparray) -> tf.SparseTensor:
-    entries = matrix.tocoo()
+    entries = matrix.tocsr().tocoo()  # In the order of the rows.
     places = np.stack([entries.row, entries.col], 1).astype(np.int64)
     return tf.SparseTensor(places, entries.data.astype(np.float32), entries.shape)

@@ -32,7 +32,13 @@ class ScaledTanh(keras.layers.Layer):
 
     def __init__(self, **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        self.beta = self.add_weight("beta", (), initializer="ones", trainable=False)
+        self.beta = self.add_weight(
+            "beta",
+            (),
+            initializer="ones",
+            trainable=False,
+            aggregation=tf.VariableAggregation.ONLY_FIRST_REPLICA,
+        )
 
     def call(
         self, layer: HashLayer, inputs: tf.Tensor, beta: tf.Tensor, seed: tf.Tensor

@@ -10,6 +10,7 @@ from hashgnn_tf.layers.dense import dense
 from hashgnn_tf.settings import check_choice
 
 NORMALISATIONS = ("bits", "length", "none")
+_EPSILON = 1e-12
 
 
 def guided_sign(z: tf.Tensor, continuous: tf.Tensor | bool = False) -> tf.Tensor:
@@ -73,10 +74,22 @@ class HashLayer(keras.layers.Layer):
         scale = self.gain
         if self.normalise == "bits":
             x = x - tf.reduce_mean(x, 0)
-            scale = scale * tf.math.rsqrt(tf.reduce_mean(tf.square(x), 0) + 1e-12)
+            scale = scale * tf.math.rsqrt(tf.reduce_mean(tf.square(x), 0) + _EPSILON)
         elif self.normalise == "length":
             x, scale = tf.math.l2_normalize(x, 1), scale * self.bits**0.5
         return x * scale
+
+    def fixed_to(self, inputs: tf.Tensor) -> "HashLayer":
+        """A layer that takes any rows, one by one, as this one takes `inputs` together."""
+        if self.normalise != "bits":
+            return self
+        kernel = tf.eye(self.bits) if self.dense is None else self.dense.kernel
+        mean, variance = tf.nn.moments(tf.matmul(inputs, kernel), 0)
+        scale = tf.math.rsqrt(variance + _EPSILON)
+        fixed = HashLayer(bits=self.bits, normalise="none", gain=self.gain)
+        fixed(inputs[:1])
+        fixed.set_weights([kernel * scale, -mean * scale])
+        return fixed
 
     def get_config(self) -> dict[str, Any]:
         names = ("bits", "normalise", "gain", "project", "stddev")

@@ -4,11 +4,12 @@ from typing import Any
 
 from hashgnn_tf.backend import keras, tf, tfgnn
 from hashgnn_tf.layers.graph import NODE_SETS, with_states
+from hashgnn_tf.layers.subgraph import is_sampled
 
 
 @keras.utils.register_keras_serializable(package="hashgnn")
 class IdEmbeddings(keras.layers.Layer):
-    """Gives every node of the whole graph its own vector as its hidden state.
+    """Gives every node its own vector as its hidden state.
 
     Args:
         users: The number of users.
@@ -30,8 +31,16 @@ class IdEmbeddings(keras.layers.Layer):
         }
 
     def call(self, graph: tfgnn.GraphTensor) -> tfgnn.GraphTensor:
+        if is_sampled(graph):
+            return with_states(
+                graph, {n: self.rows(n, graph.node_sets[n]["id"]) for n in NODE_SETS}
+            )
         # The tables as they are: a gather would make every gradient a slower, sparse one.
         return with_states(graph, {n: tf.convert_to_tensor(self.tables[n]) for n in NODE_SETS})
+
+    def rows(self, name: str, ids: tf.Tensor) -> tf.Tensor:
+        """The vectors of some nodes. Their gradient holds those rows alone."""
+        return tf.gather(self.tables[name], ids)
 
     def get_config(self) -> dict[str, Any]:
         return {**super().get_config(), **self._config}

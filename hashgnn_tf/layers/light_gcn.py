@@ -7,6 +7,7 @@ from hashgnn_tf import limits
 from hashgnn_tf.backend import keras, tf, tfgnn
 from hashgnn_tf.layers.graph import EDGES, ITEM, NODE_SETS, USER, States, states_of, with_states
 from hashgnn_tf.layers.propagation import neighbour_sum
+from hashgnn_tf.layers.subgraph import estimated_sums, is_sampled, without_last_hop
 
 
 @keras.utils.register_keras_serializable(package="hashgnn")
@@ -28,6 +29,8 @@ class LightGCN(keras.layers.Layer):
         self.depth, self.sparse = limits.check_integer("depth", depth, 1), sparse
 
     def call(self, graph: tfgnn.GraphTensor) -> tfgnn.GraphTensor:
+        if is_sampled(graph):
+            return self._on_sample(graph)
         propagate = self._propagator(graph)
         return with_states(graph, propagate(self._before_last(graph, propagate)))
 
@@ -39,6 +42,15 @@ class LightGCN(keras.layers.Layer):
 
     def get_config(self) -> dict[str, Any]:
         return {**super().get_config(), "depth": self.depth, "sparse": self.sparse}
+
+    def _on_sample(self, graph: tfgnn.GraphTensor) -> tfgnn.GraphTensor:
+        states = states_of(graph)
+        for left in reversed(range(self.depth)):
+            damping = {name: _damping(graph, name) for name in NODE_SETS}
+            states, graph = estimated_sums(graph, states, damping), without_last_hop(graph)
+            if left:
+                states = tf.nest.map_structure(tf.add, states_of(graph), states)
+        return with_states(graph, states)
 
     def _propagator(self, graph: tfgnn.GraphTensor) -> Callable[[States], States]:
         ends = graph.edge_sets[EDGES].adjacency

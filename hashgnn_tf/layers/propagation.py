@@ -50,18 +50,24 @@ def _sparse_sum(graph: tfgnn.GraphTensor, weights: tf.Tensor) -> Callable[[State
         ),
     }
 
-    def multiply(receiver: str, states: tf.Tensor) -> tf.Tensor:
-        product = tf.raw_ops.SparseMatrixMatMul(
-            a=matrices[receiver], b=tf.convert_to_tensor(states)
-        )
+    return lambda states: {
+        name: sparse_product(matrices[name], matrices[OTHER[name]], states[OTHER[name]])
+        for name in NODE_SETS
+    }
+
+
+def sparse_product(matrix: tf.Tensor, transposed: tf.Tensor, states: tf.Tensor) -> tf.Tensor:
+    """A constant CSR matrix times `states`.
+
+    The stock gradient also differentiates the matrix, and transposes it at every use.
+    """
+
+    def multiply(by: tf.Tensor, values: tf.Tensor) -> tf.Tensor:
+        product = tf.raw_ops.SparseMatrixMatMul(a=by, b=tf.convert_to_tensor(values))
         return tf.ensure_shape(product, [None, states.shape[1]])
 
-    def receive(name: str, states: States) -> tf.Tensor:
-        # The stock gradient also differentiates the matrix, and transposes it at every step.
-        @tf.custom_gradient
-        def product(sent: tf.Tensor) -> tuple[tf.Tensor, Callable[[tf.Tensor], tf.Tensor]]:
-            return multiply(name, sent), lambda upstream: multiply(OTHER[name], upstream)
+    @tf.custom_gradient
+    def product(sent: tf.Tensor) -> tuple[tf.Tensor, Callable[[tf.Tensor], tf.Tensor]]:
+        return multiply(matrix, sent), lambda upstream: multiply(transposed, upstream)
 
-        return product(tf.convert_to_tensor(states[OTHER[name]]))
-
-    return lambda states: {name: receive(name, states) for name in NODE_SETS}
+    return product(tf.convert_to_tensor(states))

@@ -8,6 +8,7 @@ from hashgnn_tf.layers.dense import dense
 from hashgnn_tf.layers.graph import NODE_SETS, USER, States, states_of, with_states
 from hashgnn_tf.layers.propagation import neighbour_sum
 from hashgnn_tf.layers.stack import GraphStack
+from hashgnn_tf.layers.subgraph import estimated_sums, is_sampled, without_last_hop
 from hashgnn_tf.settings import check_choice
 
 AGGREGATORS = ("mean", "concat")
@@ -43,24 +44,39 @@ class SageLayer(keras.layers.Layer):
         self.neighbours = dense(units, stddev, use_bias=False) if aggregator == "concat" else None
 
     def call(self, graph: tfgnn.GraphTensor) -> tfgnn.GraphTensor:
-        states, gather = states_of(graph), neighbour_sum(graph, sparse=self.sparse)
-        degrees = {name: graph.node_sets[name]["degree"][:, None] for name in NODE_SETS}
+        states = states_of(graph)
+        if is_sampled(graph):
+            sums, graph = estimated_sums(graph, states), without_last_hop(graph)
+            states = states_of(graph)
+        elif self.units < states[USER].shape[1]:
+            return with_states(graph, self._narrow_first(graph, states))
+        else:
+            sums = neighbour_sum(graph, sparse=self.sparse)(states)
+        return with_states(
+            graph, {n: self.update(states[n], sums[n], _degrees(graph, n)) for n in NODE_SETS}
+        )
 
-        def mean(values: States) -> States:
-            sums = gather(values)
-            if self.neighbours is not None:
-                return {name: sums[name] / tf.maximum(degrees[name], 1) for name in NODE_SETS}
-            return {name: (sums[name] + values[name]) / (degrees[name] + 1) for name in NODE_SETS}
+    def update(self, states: tf.Tensor, sums: tf.Tensor, degrees: tf.Tensor) -> tf.Tensor:
+        """Some nodes' next states, from their own, their neighbours' sums, and degrees [n, 1]."""
+        outputs = (self.neighbours or self.own)(self._mean(states, sums, degrees))
+        return self._finish(states, outputs)
 
-        def transform(values: States) -> States:
-            return tf.nest.map_structure(self.neighbours or self.own, values)
+    def _narrow_first(self, graph: tfgnn.GraphTensor, states: States) -> States:
+        """W and the mean commute, so the mean can be taken on the narrower side."""
+        sent = tf.nest.map_structure(self.neighbours or self.own, states)
+        sums = neighbour_sum(graph, sparse=self.sparse)(sent)
+        return {
+            n: self._finish(states[n], self._mean(sent[n], sums[n], _degrees(graph, n)))
+            for n in NODE_SETS
+        }
 
-        # W and the mean commute, so the mean is taken on whichever side is narrower.
-        narrows = self.units < states[USER].shape[1]
-        outputs = mean(transform(states)) if narrows else transform(mean(states))
+    def _mean(self, states: tf.Tensor, sums: tf.Tensor, degrees: tf.Tensor) -> tf.Tensor:
         if self.neighbours is not None:
-            outputs = {name: outputs[name] + self.own(states[name]) for name in NODE_SETS}
-        return with_states(graph, tf.nest.map_structure(tf.nn.leaky_relu, outputs))
+            return sums / tf.maximum(degrees, 1)
+        return (sums + states) / (degrees + 1)
+
+    def _finish(self, states: tf.Tensor, outputs: tf.Tensor) -> tf.Tensor:
+        return tf.nn.leaky_relu(outputs if self.neighbours is None else outputs + self.own(states))
 
     def get_config(self) -> dict[str, Any]:
         names = ("units", "aggregator", "stddev", "sparse")
@@ -83,3 +99,7 @@ class SageEncoder(GraphStack):
         shared: dict[str, Any] = {"aggregator": aggregator, "stddev": stddev, "sparse": sparse}
         stack = [SageLayer(units=width, **shared) for width in widths]
         super().__init__(stack, {"widths": list(widths), **shared}, **kwargs)
+
+
+def _degrees(graph: tfgnn.GraphTensor, name: str) -> tf.Tensor:
+    return graph.node_sets[name]["degree"][:, None]

@@ -12,14 +12,16 @@ Batch = Mapping[str, tf.Tensor]
 
 
 class HashGNN(keras.Model):
-    """The model of Tan et al. (2020). Each step propagates over the whole graph.
+    """The model of Tan et al. (2020).
 
     Compile it with an optimizer, and `fit` it on the batches that its objective takes. Calling it
-    on a graph returns z, the embeddings whose signs are the codes, for `user` and `item`. If
-    a batch has `hidden`, the edges with those numbers are out of the graph for that step.
+    on a graph returns z, the embeddings whose signs are the codes, for `user` and `item`.
+
+    A step propagates over the batch's own `graph`, if it has one, and else over the whole graph,
+    less the edges whose numbers are in the batch's `hidden`.
 
     Args:
-        graph: The training graph, from `build_graph`.
+        graph: The training graph, from `build_graph`; None if the batches bring their own.
         features: A layer that gives a graph its initial hidden states.
         encoder: A layer from a graph to that graph with new hidden states.
         hash_layer: Applied to the users' and the items' states in turn.
@@ -34,7 +36,7 @@ class HashGNN(keras.Model):
     def __init__(
         self,
         *,
-        graph: tfgnn.GraphTensor,
+        graph: tfgnn.GraphTensor | None,
         features: keras.layers.Layer,
         encoder: keras.layers.Layer,
         hash_layer: HashLayer,
@@ -51,6 +53,7 @@ class HashGNN(keras.Model):
         self.binariser = GuidedSign() if binariser is None else binariser
         names = (*objective.loss_names, self.binariser.level_name)
         self._means = [keras.metrics.Mean(name) for name in names]
+        self.distribute_reduction_method = "first"  # Each replica's means are over all replicas.
 
     def call(self, graph: tfgnn.GraphTensor) -> States:
         states = states_of(self.encoder(self.features(graph)))
@@ -58,7 +61,9 @@ class HashGNN(keras.Model):
 
     def compute_losses(self, batch: Batch, p: tf.Tensor, step: tf.Tensor) -> dict[str, tf.Tensor]:
         """The objective on the binariser's codes at the level p."""
-        graph = without_edges(self.graph, batch["hidden"]) if "hidden" in batch else self.graph
+        graph = batch.get("graph", self.graph)
+        if "hidden" in batch:
+            graph = without_edges(graph, batch["hidden"])
         states = states_of(self.encoder(self.features(graph), training=True))
         codes = {}
         for stream, name in enumerate(NODE_SETS):
@@ -69,9 +74,12 @@ class HashGNN(keras.Model):
     def train_step(self, data: Batch) -> dict[str, tf.Tensor]:
         step = tf.identity(self.optimizer.iterations)
         p = self.guidance(step)
+        context = tf.distribute.get_replica_context()
+        replicas, place = context.num_replicas_in_sync, context.replica_id_in_sync_group
         with tf.GradientTape() as tape:
-            losses = self.compute_losses(data, p, step)
-        self.optimizer.minimize(losses["loss"], self.trainable_variables, tape=tape)
+            losses = self.compute_losses(data, p, step * replicas + tf.cast(place, step.dtype))
+            loss = losses["loss"] / replicas  # The optimizer sums the replicas' gradients.
+        self.optimizer.minimize(loss, self.trainable_variables, tape=tape)
         values = {**losses, self.binariser.level_name: p}
         for mean in self._means:
             mean.update_state(values[mean.name])

@@ -3,10 +3,10 @@
 TensorFlow is imported only once the arguments and the folder have passed their checks.
 """
 
+import contextlib
 import dataclasses
 import json
-from collections.abc import Iterable
-from contextlib import AbstractContextManager
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from hashgnn_tf import atomic
@@ -20,9 +20,11 @@ from hashgnn_tf.progress import logger
 from hashgnn_tf.search.ranker import CANDIDATES
 from hashgnn_tf.search.recommender import Recommender
 from hashgnn_tf.settings import check_choice, from_keywords
+from hashgnn_tf.training.cluster import role
 from hashgnn_tf.training.config import ENCODERS, TrainConfig
+from hashgnn_tf.training.memory import check_memory
 from hashgnn_tf.training.methods import method_recipe
-from hashgnn_tf.training.recipe import Recipe
+from hashgnn_tf.training.recipe import Recipe, Size
 from hashgnn_tf.training.run_folder import METRICS, SAVED_MODEL, RunFolder
 
 VALIDATION_SPLITS = ("random", "time")
@@ -52,14 +54,15 @@ def train(
         item_attributes: The same. An id that has attributes gets a code even without interactions.
         **settings: Fields of `TrainConfig`, such as `method`, `bits`, `seed` and `epochs`.
     """
-    recipe = method_recipe(from_keywords(TrainConfig, settings))
-    if recipe.encoder == "none" and settings.get("refit") is None:
+    config = from_keywords(TrainConfig, settings)
+    if method_recipe(config).encoder == "none" and config.refit is None:
         # Without a graph to go back into, the held-out tenth counts only if it is trained on.
-        recipe = dataclasses.replace(recipe, refit=True)
+        config = dataclasses.replace(config, refit=True)
     check_choice("split", split, VALIDATION_SPLITS)
     data = attach_attributes(read_interactions(data), user_attributes, item_attributes)
     if not len(data):
         raise InputError("There are no interactions to train on.")
+    recipe = _recipe_for(config, data)
     if split == "time":
         parts = split_latest(data, VALIDATION_SHARE)
     else:
@@ -97,17 +100,16 @@ def run_experiment(
         candidates: How many codes hierarchical search re-ranks, in the test and in the export.
         overwrite: Whether `out` may hold another run.
     """
-    recipe = method_recipe(config)
     parts = {field.name: getattr(split, field.name) for field in dataclasses.fields(split)}
     sizes = {name: len(part) for name, part in parts.items()}
     if not sizes["train"] or not sizes["test"]:
         raise InputError(f"The split leaves a part empty: {sizes}")
+    recipe = _recipe_for(config, split.train)
     logger.info("Training %s, %d bits. Pairs: %s", recipe.method, recipe.bits, sizes)
     with open_run(out, recipe, parts.values(), overwrite) as run:
         from hashgnn_tf.serving.saved_model import export_saved_model
         from hashgnn_tf.training.stages import learn
 
-        assert run.path is not None
         recommender = learn(recipe, split.train, split.validation, run, fold_back=False)
         recommender.info |= labels
         run.save(recommender)
@@ -121,19 +123,37 @@ def run_experiment(
             "train_seconds": recommender.info["train_seconds"],
             "test": evaluate(recommender, split.test, candidates=candidates),
         }
-        logger.info("Exporting the SavedModel.")
-        export_saved_model(recommender, run.path / SAVED_MODEL, candidates=candidates)
-        atomic.write_text(run.path / METRICS, json.dumps(metrics, indent=2) + "\n")
+        if run.path is not None:
+            logger.info("Exporting the SavedModel.")
+            export_saved_model(recommender, run.path / SAVED_MODEL, candidates=candidates)
+            atomic.write_text(run.path / METRICS, json.dumps(metrics, indent=2) + "\n")
     return metrics
 
 
+def _recipe_for(config: TrainConfig, data: Interactions) -> Recipe:
+    size = Size(data.user_count, data.item_count, len(data))
+    recipe = method_recipe(config, size)
+    check_memory(recipe, size, config.memory_gib)
+    if recipe.fanout:
+        logger.info("Sampling subgraphs, with fan-outs of %s.", recipe.fanouts)
+    return recipe
+
+
+@contextlib.contextmanager
 def open_run(
     out: atomic.StrPath | None, recipe: Recipe, parts: Iterable[Interactions], overwrite: bool
-) -> AbstractContextManager[RunFolder]:
-    """The folder of the run that these settings and data make."""
+) -> Iterator[RunFolder]:
+    """The folder of the run that these settings and data make. Of workers, only the chief's."""
+    cluster = role()
     if recipe.encoder not in (*ENCODERS, "none"):
+        from hashgnn_tf.training.distribution import strategy
         from hashgnn_tf.training.encoders import check_encoder
 
+        strategy()  # It must be made before any other use of TensorFlow.
         check_encoder(recipe)
     identity = {"recipe": recipe.settings(), "data": [part.fingerprint() for part in parts]}
-    return RunFolder.open(out, identity, overwrite)
+    with RunFolder.open(out if cluster.is_chief else None, identity, overwrite) as run:
+        from hashgnn_tf.training.distribution import together
+
+        with together(identity):
+            yield run

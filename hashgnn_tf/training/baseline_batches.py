@@ -9,7 +9,7 @@ from hashgnn_tf.data.interactions import Interactions
 from hashgnn_tf.data.ragged import Ragged
 from hashgnn_tf.layers.graph import ITEM, NODE_SETS, OTHER, USER
 from hashgnn_tf.training import walks
-from hashgnn_tf.training.batches import pair_batches
+from hashgnn_tf.training.batches import WHOLE, Shard, pair_batches
 from hashgnn_tf.training.negatives import UnseenItemSampler
 
 LINE_POWER = 0.75
@@ -18,7 +18,13 @@ _LINKS_PER_WALK_PAIR = 4  # How much larger a batch of links is than each batch 
 
 
 def line_batches(
-    data: Interactions, *, batch_size: int, negatives: int, seed: int = 0, first_epoch: int = 0
+    data: Interactions,
+    *,
+    batch_size: int,
+    negatives: int,
+    seed: int = 0,
+    first_epoch: int = 0,
+    shard: Shard = WHOLE,
 ) -> tf.data.Dataset:
     """Endless batches as LINE and PTE draw them: negatives by degree^0.75, seen or not."""
     ends = tf.constant(np.cumsum(data.item_degrees() ** LINE_POWER))
@@ -29,11 +35,17 @@ def line_batches(
         drawn = tf.searchsorted(ends[:-1], draws, side="right")
         return {"user": users, "item": items, "negatives": tf.reshape(drawn, [-1, negatives])}
 
-    return pair_batches(data, make, batch_size, seed, first_epoch)
+    return pair_batches(data, make, batch_size, seed, first_epoch, shard=shard)
 
 
 def walk_batches(
-    data: Interactions, *, batch_size: int, negatives: int, seed: int = 0, first_epoch: int = 0
+    data: Interactions,
+    *,
+    batch_size: int,
+    negatives: int,
+    seed: int = 0,
+    first_epoch: int = 0,
+    shard: Shard = WHOLE,
 ) -> tf.data.Dataset:
     """Endless batches for `ExplicitAndImplicit`."""
     rng, unseen = np.random.default_rng(seed), UnseenItemSampler(data)
@@ -51,7 +63,7 @@ def walk_batches(
             batch |= {f"{name}_{part}": value for part, value in samplers[name](own_seed).items()}
         return batch
 
-    return pair_batches(data, make, batch_size, seed, first_epoch)
+    return pair_batches(data, make, batch_size, seed, first_epoch, shard=shard)
 
 
 def _skip_grams(

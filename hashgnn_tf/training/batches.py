@@ -1,6 +1,7 @@
 """The `tf.data` pipelines. A batch depends only on the seed and its step, so runs can resume."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +17,24 @@ _LEAST_STEPS_TO_HIDE = 3  # With fewer in an epoch, too little of the graph woul
 MakeBatch = Callable[[tf.Tensor, tf.Tensor, tf.Tensor], dict[str, tf.Tensor]]
 
 
+class Shard(NamedTuple):
+    """Which of the replicas the batches are for. Each gets its own share of a step's pairs."""
+
+    place: int
+    replicas: int
+
+
+WHOLE = Shard(0, 1)
+
+
 def triplet_batches(
-    data: Interactions, *, batch_size: int, negatives: int, seed: int = 0, first_epoch: int = 0
+    data: Interactions,
+    *,
+    batch_size: int,
+    negatives: int,
+    seed: int = 0,
+    first_epoch: int = 0,
+    shard: Shard = WHOLE,
 ) -> tf.data.Dataset:
     """Endless batches for `CrossEntropyAndRanking`: each pair with its own unseen items."""
     sample = UnseenItemSampler(data)
@@ -25,7 +42,7 @@ def triplet_batches(
     def make(users: tf.Tensor, items: tf.Tensor, draw: tf.Tensor) -> dict[str, tf.Tensor]:
         return {"user": users, "item": items, "negatives": sample(users, negatives, draw)}
 
-    return pair_batches(data, make, batch_size, seed, first_epoch)
+    return pair_batches(data, make, batch_size, seed, first_epoch, shard=shard)
 
 
 def shared_negative_batches(
@@ -38,6 +55,7 @@ def shared_negative_batches(
     weigh_users: bool = True,
     mask_own: bool = True,
     hide: bool = False,
+    shard: Shard = WHOLE,
 ) -> tf.data.Dataset:
     """Endless batches for `SampledSoftmax`.
 
@@ -50,17 +68,26 @@ def shared_negative_batches(
     predict a pair that it cannot see, as it must in use.
     """
     sample = SharedItemSampler(data, negatives)
-    weights = np.maximum(data.user_degrees(), 1) ** (-0.5 if weigh_users else 0.0)
-    user_weights = tf.constant(weights / weights[data.users].mean(), tf.float32)
+    weights = user_weights(data, weigh_users)
 
     def make(users: tf.Tensor, items: tf.Tensor, draw: tf.Tensor) -> dict[str, tf.Tensor]:
         shared, own = sample(draw)
         own = own if mask_own else own[:0]
-        weight = tf.gather(user_weights, users)
+        weight = tf.gather(weights, users)
         return {"user": users, "item": items, "weight": weight, "negatives": shared, "own": own}
 
-    hide = hide and steps_per_epoch(len(data), batch_size) >= _LEAST_STEPS_TO_HIDE
-    return pair_batches(data, make, batch_size, seed, first_epoch, hide)
+    hide = hide and may_hide(data, batch_size)
+    return pair_batches(data, make, batch_size, seed, first_epoch, hide, shard)
+
+
+def user_weights(data: Interactions, by_degree: bool) -> tf.Tensor:
+    """The weight of each user's pairs, which is 1 on average."""
+    weights = np.maximum(data.user_degrees(), 1) ** (-0.5 if by_degree else 0.0)
+    return tf.constant(weights / weights[data.users].mean(), tf.float32)
+
+
+def may_hide(data: Interactions, batch_size: int) -> bool:
+    return steps_per_epoch(len(data), batch_size) >= _LEAST_STEPS_TO_HIDE
 
 
 def pair_batches(
@@ -70,6 +97,7 @@ def pair_batches(
     seed: int,
     first_epoch: int,
     hide: bool = False,
+    shard: Shard = WHOLE,
 ) -> tf.data.Dataset:
     """Each epoch's pairs in random batches. `make` takes their users, items and a seed."""
     seen = data.by_user()
@@ -86,8 +114,9 @@ def pair_batches(
 
         def batch(step: tf.Tensor) -> dict[str, tf.Tensor]:
             pairs = tf.where(turns == step)[:, 0]  # In the users' order, which suits the cache.
-            draw = seed_of(_NEGATIVE_STREAM + epoch * steps + step)
-            made = make(tf.gather(users, pairs), tf.gather(items, pairs), draw)
+            mine = pairs[shard.place :: shard.replicas]
+            draw = seed_of(_NEGATIVE_STREAM + (epoch * steps + step) * shard.replicas + shard.place)
+            made = make(tf.gather(users, mine), tf.gather(items, mine), draw)
             return made | {"hidden": pairs} if hide else made
 
         return tf.data.Dataset.range(steps).map(batch)

@@ -8,13 +8,15 @@ from collections.abc import Callable, Iterator, Mapping
 import numpy as np
 
 from hashgnn_tf import layers, models
-from hashgnn_tf.backend import keras, tf
+from hashgnn_tf.backend import keras, tf, tfgnn
 from hashgnn_tf.data.interactions import Interactions
 from hashgnn_tf.layers.graph import NODE_SETS
 from hashgnn_tf.training import baseline_batches, batches
 from hashgnn_tf.training.encoders import INPUT_WIDTH, PAPER_STDDEV, make_encoder
+from hashgnn_tf.training.neighbours import SubgraphSampler
 from hashgnn_tf.training.optimizer import FusedAdamW
 from hashgnn_tf.training.recipe import Recipe, steps_per_epoch
+from hashgnn_tf.training.sampled_batches import sampled_batches
 from hashgnn_tf.training.schedule import Annealing, GuidanceSchedule
 from hashgnn_tf.training.spectral import spectral_start
 
@@ -37,7 +39,7 @@ def build_model(
         features = _features(recipe, data) if inputs is None else _fixed_features(inputs)
         binariser, guidance = _binariser(recipe, steps)
         model = models.HashGNN(
-            graph=layers.build_graph(data),
+            graph=None if recipe.fanout else layers.build_graph(data),
             features=features,
             encoder=make_encoder(recipe),
             hash_layer=_hash_layer(recipe),
@@ -46,24 +48,31 @@ def build_model(
             binariser=binariser,
             seed=recipe.seed,
         )
-        model(model.graph)
+        model(_small_sample(recipe, data) if recipe.fanout else model.graph)
     rate = recipe.learning_rate
     schedule = rate if recipe.literal else keras.optimizers.schedules.CosineDecay(rate, steps)
+    ids = features.ids if isinstance(features, layers.WithAttributes) else features
+    tables = list(ids.tables.values()) if recipe.fanout else []
     optimizer = FusedAdamW(
         schedule,
         recipe.weight_decay,
         beta_2=recipe.beta_2,
         slow=[*model.encoder.trainable_weights, *model.hash_layer.trainable_weights],
         slow_share=recipe.network_rate,
+        by_row=tables,
     )
-    decayed = {weight.ref() for weight in features.weights}
+    decayed = {weight.ref() for weight in features.weights} - {one.ref() for one in tables}
     optimizer.exclude_from_weight_decay([w for w in model.weights if w.ref() not in decayed])
     optimizer.build(model.trainable_variables)
     model.compile(optimizer=optimizer)
     return model
 
 
-def build_batches(recipe: Recipe, data: Interactions, first_epoch: int = 0) -> tf.data.Dataset:
+def build_batches(
+    recipe: Recipe, data: Interactions, first_epoch: int = 0, shard: batches.Shard = batches.WHOLE
+) -> tf.data.Dataset:
+    if recipe.fanout:
+        return sampled_batches(recipe, data, first_epoch, shard)
     makers: dict[str, Callable[..., tf.data.Dataset]] = {
         "pairwise": batches.triplet_batches,
         "softmax": functools.partial(
@@ -81,7 +90,14 @@ def build_batches(recipe: Recipe, data: Interactions, first_epoch: int = 0) -> t
         negatives=recipe.negatives,
         seed=recipe.seed,
         first_epoch=first_epoch,
+        shard=shard,
     )
+
+
+def _small_sample(recipe: Recipe, data: Interactions) -> tfgnn.GraphTensor:
+    """Enough of a graph for the layers to make their weights."""
+    sample = SubgraphSampler(data.select(np.arange(1)), recipe.fanouts)
+    return sample(dict.fromkeys(NODE_SETS, tf.constant([0])), tf.constant([0, 0]))
 
 
 def _features(recipe: Recipe, data: Interactions) -> keras.layers.Layer:

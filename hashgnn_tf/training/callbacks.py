@@ -27,7 +27,7 @@ _TAGS = {
 class StopOnNaN(keras.callbacks.Callback):
     def on_train_batch_end(self, batch: int, logs: Logs) -> None:
         if not math.isfinite(logs["loss"]):
-            step = int(self.model.optimizer.iterations)
+            step = int(self.model.optimizer.iterations.numpy())
             raise TrainingError(DIVERGED.format(f"the loss is NaN or infinite at step {step}"))
 
 
@@ -51,7 +51,7 @@ class Curves(keras.callbacks.Callback):
         self._writer = tf.summary.create_file_writer(str(folder))
 
     def on_epoch_end(self, epoch: int, logs: Logs) -> None:
-        with self._writer.as_default(step=int(self.model.optimizer.iterations)):
+        with self._writer.as_default(step=int(self.model.optimizer.iterations.numpy())):
             for name, value in logs.items():
                 tf.summary.scalar(_TAGS.get(name, name), value)
         self._writer.flush()
@@ -77,14 +77,18 @@ class KeepBest(keras.callbacks.Callback):
         )
 
     @property
+    def variables(self) -> list[tf.Variable]:
+        return [*self.state.weights, self.state.merit, self.state.epochs, self.state.misses]
+
+    @property
     def stopped(self) -> bool:
-        return int(self.state.misses) >= self._patience
+        return int(self.state.misses.numpy()) >= self._patience
 
     def on_epoch_end(self, epoch: int, logs: Logs) -> None:
         if "merit" not in logs:
             return
         # A tie goes to the later weights: a small validation part often cannot tell them apart.
-        if logs["merit"] >= float(self.state.merit):
+        if logs["merit"] >= float(self.state.merit.numpy()):
             self.state.merit.assign(logs["merit"])
             self.state.epochs.assign(epoch + 1)
             self.state.misses.assign(0)

@@ -34,13 +34,15 @@ def with_cold_nodes(
         features = table.rows(ids[name])
         described = np.diff(features.indptr) > 0
         warm = np.pad(degrees[name] > 0, (0, len(features.indptr) - 1 - len(degrees[name])))
-        values = _grown(np.hstack([z[name], messages[name]]), len(warm))
+        both = [z[name]] if messages[name] is z[name] else [z[name], messages[name]]
+        values = _grown(np.hstack(both), len(warm))
         values[~warm] = 0
         known, wanted = np.flatnonzero(warm & described), np.flatnonzero(~warm & described)
         if len(known) and len(wanted):
             values[wanted] = _ridge(features[known], values[known], features[wanted])
             logger.info("Coded %s %ss from their attributes alone.", f"{len(wanted):,}", name)
-        z[name], messages[name] = map(np.ascontiguousarray, np.hsplit(values, 2))
+        both = [np.ascontiguousarray(part) for part in np.hsplit(values, len(both))]
+        z[name], messages[name] = both[0], both[-1]
     filtered = outputs.graph_filter
     if filtered is not None:
         filtered = GraphFilter(

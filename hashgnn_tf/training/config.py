@@ -19,6 +19,7 @@ _LEAST_INTEGERS = {
     "patience": 1,
     "negatives": 1,
     "depth": 1,
+    "fanout": 1,
 }
 _RANGES = {
     "learning_rate": (1e-12, math.inf),
@@ -29,6 +30,7 @@ _RANGES = {
     "p_start": (0, 1),
     "p_end": (0, 1),
     "fixed_p": (0, 1),
+    "memory_gib": (0, math.inf),
     "last_beta": (1, 1000),
     "last_temperature": (0.001, 1),
 }
@@ -56,6 +58,9 @@ class TrainConfig:
     p_end: float | None = setting(None, "The last p.")
     fixed_p: float | None = setting(None, "Hold p at this value; 0 is plain STE.")
     refit: bool | None = setting(None, "After validation, train again with its pairs included.")
+    sampled: bool | None = setting(None, "Train on sampled subgraphs; by default, if it is large.")
+    fanout: int | None = setting(None, "Neighbours sampled for a node; a quarter at each next hop.")
+    memory_gib: float | None = setting(None, "The memory that a run may add; by default, all free.")
 
     temperature: float | None = setting(None, "hashgnn_plus: the softmax temperature.")
     spectral_start: bool | None = setting(None, "hashgnn_plus: start from the graph's spectrum.")
@@ -95,6 +100,8 @@ class TrainConfig:
             )
         if self.fixed_p is not None and (self.p_start, self.p_end) != (None, None):
             raise InputError("Give either fixed_p, or p_start and p_end.")
+        if self.fanout is not None and self.sampled is False:
+            raise InputError("fanout is for sampled training, which sampled=False forbids.")
 
     def given(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if value is not None}

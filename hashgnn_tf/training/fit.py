@@ -2,15 +2,15 @@
 
 from pathlib import Path
 
-from hashgnn_tf.backend import tf
 from hashgnn_tf.data.interactions import Interactions
-from hashgnn_tf.errors import TrainingError
+from hashgnn_tf.errors import InputError
 from hashgnn_tf.models import HashGNN
 from hashgnn_tf.progress import logger
-from hashgnn_tf.training import callbacks
+from hashgnn_tf.training import callbacks, distribution
 from hashgnn_tf.training.build import Vectors, build_batches, build_model
-from hashgnn_tf.training.outputs import first_scoring, read_outputs
+from hashgnn_tf.training.outputs import first_scoring, outputs_reader
 from hashgnn_tf.training.recipe import Recipe, steps_per_epoch
+from hashgnn_tf.training.state import TrainingState
 from hashgnn_tf.training.validation import Validator
 
 _CHECKS = 20
@@ -39,33 +39,41 @@ def fit(
         curves: Where to write for TensorBoard.
         inputs: See `build_model`.
     """
-    model, epochs = build_model(recipe, data, inputs), epochs or recipe.epochs
+    strategy, epochs = distribution.strategy(), epochs or recipe.epochs
     steps, period = steps_per_epoch(len(data), recipe.batch_size), -(-recipe.epochs // _CHECKS)
+    if len(data) // steps < strategy.num_replicas_in_sync:
+        raise InputError(
+            f"A batch of {len(data) // steps} pair(s) cannot be shared among "
+            f"{strategy.num_replicas_in_sync} workers or GPUs."
+        )
+    with strategy.scope():
+        model = build_model(recipe, data, inputs)
     hooks = [callbacks.StopOnNaN()]
     running = [*model.encoder.non_trainable_weights, *model.binariser.non_trainable_weights]
     weights = [*model.trainable_weights, *running]
-    # Saved by position, as the graph and the schedules are rebuilt from the recipe.
-    state = tf.train.Checkpoint(weights=weights, slots=[*model.optimizer.variables])
     best = None
     if validator is not None:
-        scoring = first_scoring(model, recipe)
+        scoring, outputs = first_scoring(model, recipe), outputs_reader(model, recipe, data)
+
+        def measure() -> callbacks.Logs:
+            logs = validator.curves(outputs(data), scoring)
+            return logs | {"merit": float(distribution.from_chief(logs["merit"]))}
+
         best = callbacks.KeepBest(weights, recipe.patience)
-        state.best = best.state
-        hooks += [
-            callbacks.Check(lambda: validator.curves(read_outputs(model), scoring), period),
-            best,
-        ]
+        hooks += [callbacks.Check(measure, period), best]
     if curves is not None:
         hooks.append(callbacks.Curves(curves))
+    state = TrainingState(weights, model.optimizer.variables, best)
     if checkpoints is not None:
-        hooks.append(callbacks.SaveCheckpoint(_resume(state, checkpoints), period))
+        hooks.append(callbacks.SaveCheckpoint(state.resume(checkpoints), period))
+    state.share()
 
-    done = int(model.optimizer.iterations) // steps
+    done = int(model.optimizer.iterations.numpy()) // steps
     if done < epochs and not (best and best.stopped):
         progress = callbacks.Progress(title, epochs * steps, done * steps)
         with progress.bar:
             model.fit(
-                build_batches(recipe, data, first_epoch=done),
+                distribution.sharded(lambda shard: build_batches(recipe, data, done, shard)),
                 initial_epoch=done,
                 epochs=epochs,
                 steps_per_epoch=steps,
@@ -75,20 +83,7 @@ def fit(
     if best is None:
         return model, epochs
     best.restore()
-    logger.info("Kept epoch %d of %d, the best on validation.", int(best.state.epochs), epochs)
-    return model, int(best.state.epochs)
-
-
-def _resume(state: tf.train.Checkpoint, folder: Path) -> tf.train.CheckpointManager:
-    manager = tf.train.CheckpointManager(state, str(folder), max_to_keep=2)
-    for path in reversed(manager.checkpoints):
-        try:
-            state.restore(path).assert_consumed()
-        except (tf.errors.OpError, AssertionError, ValueError, IndexError, RuntimeError):
-            logger.warning("The checkpoint %s is damaged.", path)
-        else:
-            logger.info("Resuming from %s.", path)
-            return manager
-    if manager.checkpoints:
-        raise TrainingError(f"No checkpoint in {folder} can be read. Delete it to train afresh.")
-    return manager
+    logger.info(
+        "Kept epoch %d of %d, the best on validation.", int(best.state.epochs.numpy()), epochs
+    )
+    return model, int(best.state.epochs.numpy())

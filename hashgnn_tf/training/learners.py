@@ -10,12 +10,11 @@ import scipy.sparse
 import scipy.stats
 
 from hashgnn_tf.data.interactions import Interactions
-from hashgnn_tf.layers import build_graph
 from hashgnn_tf.layers.graph import ITEM, USER
 from hashgnn_tf.search.scoring import Scoring
 from hashgnn_tf.training.fit import fit
 from hashgnn_tf.training.methods import CONTINUOUS
-from hashgnn_tf.training.outputs import Outputs, first_scoring, read_outputs
+from hashgnn_tf.training.outputs import Outputs, first_scoring, outputs_reader
 from hashgnn_tf.training.recipe import Recipe
 from hashgnn_tf.training.run_folder import CHECKPOINTS, CURVES, RunFolder
 from hashgnn_tf.training.validation import Validator
@@ -68,11 +67,7 @@ def _network(recipe: Recipe, data: Interactions, stage: Stage) -> Learned:
         checkpoints=stage.run.place(CHECKPOINTS, stage.name),
         curves=stage.run.place(CURVES) if stage.name == "fit" else None,
     )
-
-    def outputs(graph: Interactions) -> Outputs:
-        return read_outputs(model, None if graph is data else build_graph(graph))
-
-    return Learned(outputs, first_scoring(model, recipe), (epochs,))
+    return Learned(outputs_reader(model, recipe, data), first_scoring(model, recipe), (epochs,))
 
 
 def _after(base: Learned, encode: Callable[[np.ndarray], np.ndarray], *epochs: int) -> Learned:

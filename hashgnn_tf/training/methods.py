@@ -7,7 +7,7 @@ from typing import Any
 from hashgnn_tf.errors import InputError
 from hashgnn_tf.settings import check_choice
 from hashgnn_tf.training.config import ENCODERS, TrainConfig
-from hashgnn_tf.training.recipe import Recipe
+from hashgnn_tf.training.recipe import Recipe, Size
 
 # With p held at 1 no sign is ever taken.
 CONTINUOUS: dict[str, Any] = {"hashed": False, "p_start": 1.0, "p_end": 1.0, "codes_weight": 0.0}
@@ -57,8 +57,18 @@ _LITERAL: dict[str, Any] = {
 }
 
 
-def method_recipe(config: TrainConfig) -> Recipe:
-    """The method's row with the caller's settings laid over it."""
+# Adagrad's steps shrink as they go, so it starts higher than Adam.
+_SAMPLED: dict[str, dict[str, Any]] = {
+    "softmax": {"fanout": 32, "depth": 2, "learning_rate": 0.1, "weight_decay": 3.0},
+    "pairwise": {"fanout": 32, "learning_rate": 0.15, "network_rate": 0.04, "weight_decay": 0.7},
+}
+# Beyond either bound, whole-graph steps are too slow or too large, and so is training many times.
+_LARGE_PAIRS, _LARGE_NODES = 5_000_000, 500_000
+_LARGE: dict[str, Any] = {"tuned": (), "refit": False, "graph_filter": False}
+
+
+def method_recipe(config: TrainConfig, size: Size | None = None) -> Recipe:
+    """The method's row, with what the data's size asks and the caller's settings laid over it."""
     check_choice("method", config.method, METHODS)
     row = METHODS[config.method]
     given: dict[str, Any] = config.given()
@@ -67,13 +77,38 @@ def method_recipe(config: TrainConfig) -> Recipe:
         raise InputError(f"The method {config.method}{using} has no setting {', '.join(foreign)}.")
     if not is_installed(row):
         raise InputError("The method als needs the package implicit: pip install implicit")
+    given.pop("memory_gib", None)
     if (p := given.pop("fixed_p", None)) is not None:
         given |= {"p_start": p, "p_end": p}
     fixed = {*given, *_unused_settings(row, config)}
     if "temperature" in row.tuned:  # Wider codes have cosines nearer zero: start trials lower.
         given.setdefault("temperature", row.temperature * min(1, 64 / config.bits) ** 0.25)
+
+    large = size is not None and _is_large(size)
+    possible = can_sample(
+        dataclasses.replace(
+            row, encoder=config.encoder or row.encoder, literal=bool(config.literal)
+        )
+    )
+    if given.pop("sampled", "fanout" in given or (large and possible)):
+        if not possible:
+            raise InputError(
+                "Sampled training needs the encoder sage or light_gcn, and takes neither --literal "
+                "nor the methods lsh and hashgnn_sp."
+            )
+        row = dataclasses.replace(row, **_SAMPLED[row.objective] | (_LARGE if large else {}))
+        fixed.add("depth")  # A hop multiplies a step's cost.
     tuned = tuple(name for name in row.tuned if name not in fixed)
     return dataclasses.replace(row, **(_LITERAL if config.literal else {}) | given, tuned=tuned)
+
+
+def _is_large(size: Size) -> bool:
+    return size.pairs > _LARGE_PAIRS or size.users + size.items > _LARGE_NODES
+
+
+def can_sample(recipe: Recipe) -> bool:
+    sampled_encoder = recipe.encoder in ("sage", "light_gcn")
+    return sampled_encoder and recipe.learner == "network" and not recipe.literal
 
 
 def is_installed(recipe: Recipe) -> bool:

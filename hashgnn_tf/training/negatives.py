@@ -5,6 +5,7 @@ import numpy as np
 from hashgnn_tf.backend import tf
 from hashgnn_tf.data.interactions import Interactions
 from hashgnn_tf.data.ragged import Ragged, pair_keys
+from hashgnn_tf.training import keys
 
 
 class UnseenItemSampler:
@@ -27,8 +28,8 @@ class UnseenItemSampler:
         unseen = tf.gather(self._unseen_counts, users)[:, None]
         draws = tf.random.stateless_uniform((tf.size(users), count), seed, 0, 2**62, tf.int64)
         ranks = draws % tf.maximum(unseen, 1)
-        keys = tf.cast(users, tf.int64)[:, None] * 2**32 + ranks
-        places = tf.searchsorted(self._keys, tf.reshape(keys, [-1]), side="right")
+        wanted = tf.reshape(keys.of_pairs(users[:, None], ranks), [-1])
+        places = tf.searchsorted(self._keys, wanted, side="right")
         skipped = tf.reshape(places, [-1, count]) - tf.gather(self._starts, users)[:, None]
         return tf.where(unseen > 0, tf.cast(ranks, tf.int32) + skipped, -1)
 

@@ -17,6 +17,9 @@ class FusedAdamW(keras.optimizers.Optimizer):
         beta_2: As for Keras's.
         slow: Variables that learn at `slow_share` of the rate.
         slow_share: See `slow`.
+        by_row: Tables whose gradients hold some distinct rows; a step touches no others. They
+            take Adagrad with one sum of squares to a row, which needs no copies of the table.
+            A row decays in proportion to its step, so a faint gradient does not wear it away.
     """
 
     _BETA_1 = 0.9
@@ -30,29 +33,40 @@ class FusedAdamW(keras.optimizers.Optimizer):
         beta_2: float = 0.999,
         slow: Iterable[tf.Variable] = (),
         slow_share: float = 1.0,
+        by_row: Iterable[tf.Variable] = (),
     ) -> None:
         super().__init__(name="FusedAdamW", weight_decay=weight_decay or None, jit_compile=False)
         self._learning_rate = self._build_learning_rate(learning_rate)
         self._beta_2 = beta_2
         self._shares = {self._var_key(variable): slow_share for variable in slow}
+        self._by_row = {self._var_key(table) for table in by_row}
 
     def build(self, var_list: Iterable[tf.Variable]) -> None:
         if getattr(self, "_built", False):
             return
         super().build(var_list)
         self._built = True
-        self._means = [self.add_variable_from_reference(one, "m") for one in var_list]
-        self._squares = [self.add_variable_from_reference(one, "v") for one in var_list]
+        dense = [one for one in var_list if self._var_key(one) not in self._by_row]
+        self._means = {self._var_key(v): self.add_variable_from_reference(v, "m") for v in dense}
+        self._squares = {
+            self._var_key(one): self.add_variable_from_reference(
+                one, "v", one.shape[:1] if self._var_key(one) in self._by_row else None
+            )
+            for one in var_list
+        }
 
     def update_step(self, gradient: tf.Tensor, variable: tf.Variable) -> None:
-        place = self._index_dict[self._var_key(variable)]
+        key = self._var_key(variable)
+        if key in self._by_row:
+            self._update_rows(gradient, variable, self._squares[key])
+            return
         step = tf.cast(self.iterations + 1, tf.float32)
         first, second = self._BETA_1, self._beta_2
-        share = self._shares.get(self._var_key(variable), 1.0)
+        share = self._shares.get(key, 1.0)
         tf.raw_ops.ResourceApplyAdam(
             var=variable.handle,
-            m=self._means[place].handle,
-            v=self._squares[place].handle,
+            m=self._means[key].handle,
+            v=self._squares[key].handle,
             beta1_power=first**step,
             beta2_power=second**step,
             lr=share * tf.convert_to_tensor(self.learning_rate),
@@ -61,3 +75,21 @@ class FusedAdamW(keras.optimizers.Optimizer):
             epsilon=self._EPSILON,
             grad=tf.convert_to_tensor(gradient),
         )
+
+    def _deduplicate_sparse_grad(self, grads: list[Any]) -> list[Any]:
+        # One replica's rows are distinct already.
+        several = self._distribution_strategy.num_replicas_in_sync > 1
+        return super()._deduplicate_sparse_grad(grads) if several else grads
+
+    def _update_rows(
+        self, gradient: tf.IndexedSlices, table: tf.Variable, totals: tf.Variable
+    ) -> None:
+        rows, values = gradient.indices, gradient.values
+        squares = tf.reduce_mean(tf.square(values), 1)
+        summed = tf.gather(totals, rows) + squares
+        totals.scatter_update(tf.IndexedSlices(summed, rows))
+        rates = (self.learning_rate / (tf.sqrt(summed) + self._EPSILON))[:, None]
+        change = rates * values
+        if self.weight_decay:
+            change += self.weight_decay * rates * tf.sqrt(squares)[:, None] * tf.gather(table, rows)
+        table.scatter_sub(tf.IndexedSlices(change, rows))

@@ -1,22 +1,27 @@
 """Reads a model's outputs into NumPy, and makes a `Recommender` of them."""
 
 import dataclasses
+from collections.abc import Callable
 
 import numpy as np
 
 from hashgnn_tf.backend import tfgnn
 from hashgnn_tf.data.interactions import Interactions
 from hashgnn_tf.errors import TrainingError
-from hashgnn_tf.layers.graph import ITEM, NODE_SETS, USER
+from hashgnn_tf.layers.graph import ITEM, NODE_SETS, USER, build_graph
 from hashgnn_tf.models import HashGNN
+from hashgnn_tf.search import threads
 from hashgnn_tf.search.recommender import Recommender
 from hashgnn_tf.search.scoring import Nodes, Scoring
 from hashgnn_tf.search.tables import Tables
 from hashgnn_tf.training.baseline_batches import LINE_POWER
+from hashgnn_tf.training.exact import exact_outputs
 from hashgnn_tf.training.recipe import Recipe
+from hashgnn_tf.training.sampled_batches import batch_nodes
 from hashgnn_tf.training.spectral import GraphFilter
 
 DIVERGED = "Training diverged: {}. Lower --learning_rate."
+_CHUNK_NODES = 2**14
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,13 +36,30 @@ class Outputs:
     messages: dict[str, np.ndarray]
     graph_filter: GraphFilter | None = None
 
-    def nodes(self, name: str, scoring: Scoring, rows: np.ndarray | slice = slice(None)) -> Nodes:
-        values, messages = self.z[name][rows], self.messages[name][rows]
+    def searched(
+        self, name: str, scoring: Scoring, rows: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The codes and embeddings of some nodes, made in chunks to spare memory."""
+        bits = self.z[name].shape[1]
+        codes = np.empty((len(rows), bits // 8), np.uint8)
+        embeddings = np.empty((len(rows), bits + scoring.filter_rank), np.float32)
+
+        def fill(chunk: slice) -> None:
+            values = self.z[name][rows[chunk]]
+            if scoring.filter_rank:
+                assert self.graph_filter is not None
+                values = np.hstack([values, self.graph_filter.sums[name][rows[chunk]]])
+            codes[chunk], embeddings[chunk], _ = scoring.nodes(values, values, users=name == USER)
+
+        threads.run_all(fill, threads.row_slices(len(rows), _CHUNK_NODES))
+        return codes, embeddings
+
+    def nodes(self, name: str, scoring: Scoring) -> Nodes:
+        messages = self.messages[name]
         if scoring.filter_rank:
             assert self.graph_filter is not None
-            values = np.hstack([values, self.graph_filter.sums[name][rows]])
-            messages = np.hstack([messages, self.graph_filter.messages[name][rows]])
-        return scoring.nodes(values, messages, users=name == USER)
+            messages = np.hstack([messages, self.graph_filter.messages[name]])
+        return Nodes(*self.searched(name, scoring, np.arange(len(messages))), messages)
 
     def recommender(self, seen: Interactions, scoring: Scoring) -> Recommender:
         users, items = self.nodes(USER, scoring), self.nodes(ITEM, scoring)
@@ -47,14 +69,33 @@ class Outputs:
 def read_outputs(model: HashGNN, graph: tfgnn.GraphTensor | None = None) -> Outputs:
     """The outputs on `graph`, by default the training graph."""
     graph = model.graph if graph is None else graph
-    z = {name: values.numpy() for name, values in model(graph).items()}
-    # The sign of NaN is a number, so the loss alone does not always show it.
-    if not all(np.isfinite(values).all() for values in z.values()):
-        raise TrainingError(DIVERGED.format("the embeddings hold NaN"))
+    z = _finite({name: values.numpy() for name, values in model(graph).items()})
     if not _is_linear(model):
         return Outputs(z, z)
     messages = model.encoder.messages(model.features(graph))
     return Outputs(z, {name: messages[name].numpy() for name in NODE_SETS})
+
+
+def outputs_reader(
+    model: HashGNN, recipe: Recipe, trained_on: Interactions
+) -> Callable[[Interactions], Outputs]:
+    """From a graph of the nodes of `trained_on` to the outputs on it, however the model trains."""
+    if not recipe.fanout:
+        return lambda data: read_outputs(model, None if data is trained_on else build_graph(data))
+    typical = batch_nodes(recipe, trained_on)
+
+    def read(data: Interactions) -> Outputs:
+        z, messages = exact_outputs(model, data, typical)
+        return Outputs(_finite(z), messages or z)
+
+    return read
+
+
+def _finite(z: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    # The sign of NaN is a number, so the loss alone does not always show it.
+    if not all(np.isfinite(values).all() for values in z.values()):
+        raise TrainingError(DIVERGED.format("the embeddings hold NaN"))
+    return z
 
 
 def first_scoring(model: HashGNN, recipe: Recipe) -> Scoring:

@@ -3,10 +3,16 @@
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
-_LEAST_BATCH, _MOST_BATCH = 1024, 2**19
+_LEAST_BATCH, _MOST_BATCH, _MOST_SAMPLED_BATCH = 1024, 2**19, 2**17
 _LEAST_EPOCHS, _MOST_EPOCHS = 2, 100
+
+
+class Size(NamedTuple):
+    users: int
+    items: int
+    pairs: int
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -29,6 +35,7 @@ class Recipe:
         confidence: ALS's weight of a pair.
         penalty: ALS's L2 penalty, as a multiple of `confidence`: good values rise together.
         tuned: The settings that short trials on the validation part choose, in turn.
+        fanout: 0 trains on the whole graph.
         codes_weight: See `Validator`.
         weigh_users: See `batches.shared_negative_batches`.
         mask_own: The same.
@@ -76,10 +83,19 @@ class Recipe:
     weigh_users: bool = True
     mask_own: bool = True
     sparse: bool = True
+    fanout: int = 0
+
+    @property
+    def fanouts(self) -> list[int]:
+        """The most neighbours that are sampled for a node, at each hop."""
+        return [max(1, self.fanout // 4**hop) for hop in range(self.depth)]
 
     def settings(self) -> dict[str, Any]:
         """The fields, in a form that comes back from JSON unchanged."""
-        return vars(self) | {"encoder": _name(self.encoder), "tuned": list(self.tuned)}
+        settings = vars(self) | {"encoder": _name(self.encoder), "tuned": list(self.tuned)}
+        if not self.fanout:  # Stored runs and results are known by their settings without it.
+            del settings["fanout"]
+        return settings
 
 
 def _name(encoder: Any) -> str:
@@ -92,9 +108,10 @@ def _name(encoder: Any) -> str:
 
 
 def sized_for(recipe: Recipe, pair_count: int) -> Recipe:
-    """Fills in the batch size and the epochs. A step costs a whole propagation whatever its
-    batch, so the batch grows with the data and the number of steps does not."""
-    share = min(max(-(-pair_count // recipe.batches), _LEAST_BATCH), _MOST_BATCH)
+    """Fills in the batch size and the epochs. A whole-graph step costs a propagation whatever
+    its batch, so the batch grows with the data and the number of steps does not."""
+    most = _MOST_SAMPLED_BATCH if recipe.fanout else _MOST_BATCH
+    share = min(max(-(-pair_count // recipe.batches), _LEAST_BATCH), most)
     batch_size = recipe.batch_size or share
     enough = round(recipe.steps / steps_per_epoch(pair_count, batch_size))
     epochs = recipe.epochs or min(max(enough, _LEAST_EPOCHS), _MOST_EPOCHS)

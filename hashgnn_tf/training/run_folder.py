@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -54,12 +54,13 @@ class RunFolder:
     def place(self, *names: str) -> Path | None:
         return None if self.path is None else self.path.joinpath(*names)
 
-    def remember(self, key: str, compute: Callable[[], Any]) -> Any:
-        """What `compute` returns, or returned before the run was interrupted."""
-        if key not in self._journal["results"]:
-            self._journal["results"][key] = compute()
-            self._write()
-        return self._journal["results"][key]
+    def recall(self, key: str, default: Any = None) -> Any:
+        """What was remembered under `key` before the run was interrupted."""
+        return self._journal["results"].get(key, default)
+
+    def remember(self, key: str, value: Any) -> None:
+        self._journal["results"][key] = value
+        self._write()
 
     def save(self, recommender: Recommender) -> None:
         """Saves the model, and drops what was derived from the one that it replaces."""

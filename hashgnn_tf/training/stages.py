@@ -1,12 +1,15 @@
 """The stages of a run: trials, the validated fit, the choice of scoring, and the refit."""
 
 import dataclasses
+import gc
+import math
 import time
 
 from hashgnn_tf.data.interactions import Interactions, concatenate
 from hashgnn_tf.progress import logger
 from hashgnn_tf.search.recommender import Recommender
 from hashgnn_tf.training.cold_start import with_cold_nodes
+from hashgnn_tf.training.distribution import from_chief
 from hashgnn_tf.training.learners import Learned, Stage, run_learner
 from hashgnn_tf.training.outputs import Outputs, fold_in_gain
 from hashgnn_tf.training.recipe import Recipe, sized_for, steps_per_epoch
@@ -56,12 +59,15 @@ def learn(
 
     if recipe.refit and len(validation):
         del model
+        gc.collect()  # A Keras model holds itself in cycles.
         # Larger batches, so that the steps and their schedules stay as validated.
         batch_size = -(-len(both) // steps_per_epoch(len(train), recipe.batch_size))
         again = dataclasses.replace(recipe, batch_size=batch_size)
         model = run_learner(again, both, Stage("refit", "refit", run, epochs=epochs))
     final = both if recipe.refit or fold_back else train
     outputs = _outputs(model, final, scoring.filter_rank > 0, recipe.seed)
+    del model
+    gc.collect()
     if recipe.binariser == "none":
         scoring = dataclasses.replace(scoring, gain=fold_in_gain(outputs, final))
     if final.attributes:
@@ -96,7 +102,10 @@ def _tuned(recipe: Recipe, train: Interactions, validator: Validator, run: RunFo
     def trial(candidate: Recipe) -> float:
         names = dict.fromkeys(recipe.tuned)
         title = "trial " + " ".join(f"{name}={getattr(candidate, name)}" for name in names)
-        merit = run.remember(title, lambda: trial_merit(candidate, train, validator, title))
+        merit = float(from_chief(run.recall(title, math.nan)))
+        if math.isnan(merit):
+            merit = float(from_chief(trial_merit(candidate, train, validator, title)))
+            run.remember(title, merit)
         logger.info("%s: validation merit %.4f", title, merit)
         return merit
 

@@ -14,7 +14,8 @@ from hashgnn_tf.training.negatives import UnseenItemSampler
 from hashgnn_tf.training.outputs import Outputs
 
 KS = (20, 50)
-_MOST_USERS = 30_000
+_MOST_USERS, _LEAST_USERS = 30_000, 5_000
+_MOST_COMPARISONS = 4 * 10**10  # Of users with items, in one check: fewer users for more items.
 _AUC_PAIRS = 20_000
 
 
@@ -39,7 +40,8 @@ class Validator:
         self._order = np.argsort(-degrees, kind="stable")  # As in `Tables`, so ties fall alike.
         self._degrees, rows = degrees[self._order], np.argsort(self._order)
         users = np.flatnonzero((validation.user_degrees() > 0) & (train.user_degrees() > 0))
-        self._users = np.sort(rng.permutation(users)[:_MOST_USERS])
+        count = min(max(_MOST_COMPARISONS // train.item_count, _LEAST_USERS), _MOST_USERS)
+        self._users = np.sort(rng.permutation(users)[:count])
         self._seen, self._relevant = (
             Ragged.from_pairs(part.users, rows[part.items], part.user_count).take(self._users)
             for part in (train, validation)
@@ -58,18 +60,14 @@ class Validator:
 
     def ranking(self, outputs: Outputs, scoring: Scoring, search: str) -> dict[str, float]:
         search = scoring.search_for(search)
-        users = outputs.nodes(USER, scoring, self._users)
-        items = outputs.nodes(ITEM, scoring, self._order)
+        codes, embeddings = outputs.searched(USER, scoring, self._users)
+        item_codes, item_embeddings = outputs.searched(ITEM, scoring, self._order)
         offsets, biases = scoring.popularity_terms(self._degrees, outputs.z[ITEM].shape[1])
-        ranker = Ranker(items.codes, offsets, items.embeddings, biases)
+        ranker = Ranker(item_codes, offsets, item_embeddings, biases)
 
         def rank(rows: np.ndarray) -> np.ndarray:
-            codes, embeddings, seen = (
-                users.codes[rows],
-                users.embeddings[rows],
-                self._seen.take(rows),
-            )
-            return ranker.rank(codes, embeddings, seen, max(KS), search=search)[0]
+            seen = self._seen.take(rows)
+            return ranker.rank(codes[rows], embeddings[rows], seen, max(KS), search=search)[0]
 
         return mean_metrics(rank, self._relevant, KS)
 
@@ -84,9 +82,9 @@ class Validator:
         for name, triples in self._triples.items():
             if triples.size:
                 sides = zip((USER, ITEM, ITEM), triples, strict=True)
-                nodes = [outputs.nodes(side, scoring, rows) for side, rows in sides]
-                values[f"auc/{name}"] = _auc(*(one.embeddings for one in nodes))
-                values[f"auc/{name}_codes"] = _auc(*(unpack_signs(one.codes) for one in nodes))
+                nodes = [outputs.searched(side, scoring, rows) for side, rows in sides]
+                values[f"auc/{name}"] = _auc(*(embeddings for _, embeddings in nodes))
+                values[f"auc/{name}_codes"] = _auc(*(unpack_signs(codes) for codes, _ in nodes))
         for name, side in outputs.z.items():
             values[f"bit_balance/{name}"] = bit_balance(side)
         return values

@@ -1,0 +1,55 @@
+"""Writes a generated log, by default as large as the paper's Alibaba graph."""
+
+import dataclasses
+import math
+import sys
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from hashgnn_tf import atomic, limits
+from hashgnn_tf.cli.command import Command
+from hashgnn_tf.data.generate import ALIBABA, GENERATED_MARK, power_law_interactions
+from hashgnn_tf.errors import InputError
+from hashgnn_tf.settings import setting
+
+_LEAST_SCALE, _MOST_SCALE = 1e-4, 50
+
+
+@dataclasses.dataclass(frozen=True)
+class GenerateFlags:
+    scale: float = setting(1.0, "The share of that graph's users, items and interactions.")
+    seed: int = setting(0, "Fixes the log.")
+    overwrite: bool = setting(False, "Replace the file if it exists.")
+
+
+def generate(file: str, flags: GenerateFlags) -> None:
+    path = atomic.as_path(file)
+    if path.is_dir() or (path.exists() and not flags.overwrite):
+        raise InputError(f"{path} exists. Choose another name, or replace a file with --overwrite.")
+    if not _LEAST_SCALE <= flags.scale <= _MOST_SCALE:
+        raise InputError(f"scale must be from {_LEAST_SCALE} to {_MOST_SCALE}: {flags.scale}")
+    seed = limits.check_integer("seed", flags.seed, 0)
+    data = power_law_interactions(*(math.ceil(n * flags.scale) for n in ALIBABA), seed=seed)
+    columns = {
+        "user": pa.array(data.user_ids).take(data.users),
+        "item": pa.array(data.item_ids).take(data.items),
+        "time": np.asarray(data.times, np.int64),
+    }
+    plain = pa.csv.WriteOptions(include_header=False, quoting_style="none")
+    with atomic.replacing(path) as draft, draft.open("wb") as stream:
+        stream.write(f"{GENERATED_MARK}: not a real log.\n{','.join(columns)}\n".encode())
+        pa.csv.write_csv(pa.table(columns), stream, plain)
+    print(f"{path}: {data.describe()}, generated")
+
+
+if __name__ == "__main__":
+    Command(
+        name="python data_prep/generate.py",
+        arguments=("FILE",),
+        summary=__doc__,
+        example="python data_prep/generate.py runs/large.csv --scale=0.1",
+        groups=(GenerateFlags,),
+        run=generate,
+    ).main(sys.argv[1:])

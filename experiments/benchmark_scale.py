@@ -1,0 +1,144 @@
+"""From a CSV file to a SavedModel, on generated logs up to the size of the paper's Alibaba graph.
+
+Each stage runs in a process of its own, so that its peak memory can be told.
+"""
+
+import dataclasses
+import multiprocessing
+import os
+import resource
+import subprocess
+import sys
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from measuring import Results, best_time, timed
+
+import hashgnn_tf as hg
+from hashgnn_tf.cli.command import Command
+from hashgnn_tf.data.ragged import Ragged
+from hashgnn_tf.data.splits import hold_out
+from hashgnn_tf.evaluation.metrics import mean_metrics
+from hashgnn_tf.settings import setting
+from hashgnn_tf.training.run_folder import CURVES, SAVED_MODEL
+
+_GENERATE = Path(__file__).parent.parent / "data_prep" / "generate.py"
+_TEST_SHARE, _TEST_PAIRS, _K = 0.01, 20_000, 100
+_KIB_PER_GIB = 2**20
+
+
+@dataclasses.dataclass(frozen=True)
+class ScaleFlags:
+    scales: str = setting("0.1,1", "Shares of that graph's size, as a,b.")
+    method: str = setting("hashgnn_plus", "hashgnn_plus or hashgnn.")
+    epochs: int = setting(2, "The same at every size; at least 2, so that one can be timed.")
+    folder: str = setting("runs/scale", "For the logs and models: 15 GB at full size.")
+    out: str = setting("runs/scale.json", "The results file, which is resumed.")
+
+
+def command(*arguments: object) -> dict[str, Any]:
+    process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=sys.stderr)
+    seconds, (_, status, usage) = timed(lambda: os.wait4(process.pid, 0))
+    if status:
+        raise hg.HashGNNError(f"This failed: python {' '.join(map(str, arguments))}")
+    return {"seconds": seconds, "peak_gib": usage.ru_maxrss / _KIB_PER_GIB}
+
+
+def apart(stage: Callable[..., dict[str, Any]], *arguments: Any) -> dict[str, Any]:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_with_peak, stage, *arguments).result()
+
+
+def _with_peak(stage: Callable[..., dict[str, Any]], *arguments: Any) -> dict[str, Any]:
+    hg.show_progress()
+    row = stage(*arguments)
+    return row | {"peak_gib": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / _KIB_PER_GIB}
+
+
+def train(log: Path, run: Path, flags: ScaleFlags) -> dict[str, Any]:
+    reading, data = timed(lambda: hg.read_interactions(log))
+    size = {"users": data.user_count, "items": data.item_count, "pairs": len(data)}
+    data, test = hold_out(data, _TEST_SHARE, seed=1)
+    # What a large graph gets by default, so that every size does the same work.
+    settings: dict[str, Any] = {"method": flags.method, "epochs": flags.epochs, "sampled": True}
+    if flags.method == "hashgnn_plus":
+        settings |= {"temperature": 0.11, "hide_batch": True, "refit": False, "graph_filter": False}
+    seconds, model = timed(lambda: hg.train(data, out=run, overwrite=True, **settings))
+    test = test.select(np.random.default_rng(0).permutation(len(test))[:_TEST_PAIRS])
+    found = hg.evaluate(model, test, ks=[20, _K], searches=["hamming", "hierarchical"])
+    found["popular"] = popularity(model, test)
+    return {
+        **size,
+        "read_seconds": reading,
+        "seconds": seconds,
+        "epoch_seconds": epoch_seconds(run),
+        **{name: {f"recall@{k}": found[name][f"recall@{k}"] for k in (20, _K)} for name in found},
+    }
+
+
+def epoch_seconds(run: Path) -> float:
+    """From one epoch's end to the next, so with a validation check and a checkpoint."""
+    from tensorboard.backend.event_processing.plugin_event_accumulator import EventAccumulator
+
+    events = EventAccumulator(str(run / CURVES)).Reload().Tensors("loss/total")
+    return float(np.median(np.diff([event.wall_time for event in events])))
+
+
+def popularity(model: hg.Recommender, test: hg.Interactions) -> dict[str, float]:
+    tables = model.tables
+    users = tables.user_ids.rows(test.user_ids[test.users].tolist())
+    items = tables.item_ids.rows(test.item_ids[test.items].tolist())
+
+    def unseen(user: int) -> np.ndarray:
+        seen = tables.seen.take(np.array([user])).values
+        return np.setdiff1d(np.arange(_K + len(seen)), seen)[:_K]  # The popular items come first.
+
+    relevant = Ragged.from_pairs(users, items, len(tables.user_ids))
+    return mean_metrics(lambda rows: np.array([unseen(row) for row in rows]), relevant, [20, _K])
+
+
+def serve(run: Path) -> dict[str, Any]:
+    """The SavedModel's answers must be the library's."""
+    from hashgnn_tf.backend import tf
+
+    model = hg.Recommender.load(run)
+    users = model.tables.user_ids.ids(np.arange(32)).tolist()
+    seconds, served = timed(lambda: tf.saved_model.load(str(run / SAVED_MODEL)))
+    ask = served.signatures["serving_default"]
+    query, answer = best_time(lambda: ask(user_id=tf.constant(users), k=tf.constant(_K)))
+    np.testing.assert_allclose(
+        answer["score"], model.recommend(users, _K).scores, rtol=1e-4, atol=1e-4
+    )
+    return {"seconds": seconds, "query_seconds": query / len(users)}
+
+
+def benchmark(flags: ScaleFlags) -> None:
+    if flags.epochs < 2:
+        raise hg.InputError(
+            "An epoch is timed from the end of the last, so give --epochs=2 or more."
+        )
+    results, folder = Results(flags.out), Path(flags.folder)
+    for scale in flags.scales.split(","):
+        log, run = folder / f"generated-{scale}.csv", folder / f"{flags.method}-{scale}"
+        if not log.exists():
+            command(_GENERATE, log, f"--scale={scale}")
+        name, ours = f"generated {scale} {flags.method}", ("-m", "hashgnn_tf")
+        results.measure(f"{name} train", apart, train, log, run, flags)
+        everyone = "--all", f"--k={_K}", f"--output={run / 'top.parquet'}", "--overwrite"
+        results.measure(f"{name} recommend", command, *ours, "recommend", run, *everyone)
+        to = f"--to={run / SAVED_MODEL}", "--overwrite"
+        results.measure(f"{name} export", command, *ours, "export", run, *to)
+        results.measure(f"{name} serve", apart, serve, run)
+
+
+if __name__ == "__main__":
+    Command(
+        name="python experiments/benchmark_scale.py",
+        summary=__doc__,
+        example="python experiments/benchmark_scale.py --scales=0.01,0.1",
+        groups=(ScaleFlags,),
+        run=benchmark,
+    ).main(sys.argv[1:])

@@ -1,0 +1,111 @@
+"""FAISS's sub-linear binary indexes beside our exact scan: recall against speed, on the learned
+codes of a run. FAISS gets the offsets as extra bits, and both are spared the exclusions."""
+
+import dataclasses
+import functools
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+import faiss
+import numpy as np
+from measuring import Results, best_time, timed
+
+from hashgnn_tf import HammingIndex, Recommender
+from hashgnn_tf.cli.command import Command
+from hashgnn_tf.search import threads
+from hashgnn_tf.serving.codes import with_offsets
+from hashgnn_tf.settings import check_choice, setting
+
+_QUERIES, _ONE_BY_ONE, _K = 512, 64, 100
+_LISTS_PER_ROOT, _TRAINING_CODES_PER_LIST = 2, 40
+_HASH_BITS, _HNSW_LINKS = 16, 16
+# For each index, the setting that trades speed for recall, and its values.
+_EFFORTS = {
+    "multi_hash": ("nflip", (0, 1, 2, 3)),
+    "ivf": ("nprobe", (1, 4, 16, 64, 256)),
+    "hnsw": ("efSearch", (16, 32, 100, 200, 400, 1600)),
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class SublinearFlags:
+    indexes: str = setting(",".join(_EFFORTS), "What to measure, as a,b.")
+    offsets: bool | None = setting(None, "Whether the items' offsets count; by default they do.")
+    out: str = setting("runs/sublinear.json", "The results file, which is resumed.")
+
+
+def build(kind: str, codes: np.ndarray, learned_bits: int) -> Any:
+    bits = 8 * codes.shape[1]
+    index: Any
+    if kind == "multi_hash":
+        width = min(_HASH_BITS, learned_bits)
+        index = faiss.IndexBinaryMultiHash(bits, learned_bits // width, width)
+    elif kind == "ivf":
+        lists = int(_LISTS_PER_ROOT * len(codes) ** 0.5)
+        index = faiss.index_binary_factory(bits, f"BIVF{lists}")
+        sample = np.random.default_rng(0).permutation(len(codes))
+        index.train(codes[sample[: _TRAINING_CODES_PER_LIST * lists]])
+    else:
+        index = faiss.IndexBinaryHNSW(bits, _HNSW_LINKS)
+    index.add(codes)
+    return index
+
+
+def speeds(search: Any, queries: np.ndarray) -> tuple[dict[str, float], Any]:
+    """Microseconds per query, in a batch and one at a time; and the batch's answer."""
+    batch, answer = best_time(lambda: search(queries, _K), 2)
+    single, _ = best_time(lambda: [search(one[None], _K) for one in queries[:_ONE_BY_ONE]], 2)
+    return {"us": 1e6 * batch / len(queries), "single_us": 1e6 * single / _ONE_BY_ONE}, answer
+
+
+def measure(
+    kind: str, queries: np.ndarray, codes: np.ndarray, offsets: np.ndarray
+) -> dict[str, Any]:
+    long_queries, long_codes = with_offsets(queries, codes, offsets)
+    scan_seconds, scan = timed(functools.partial(HammingIndex, codes, offsets))
+    ours, (_, exact) = speeds(scan.search, queries)
+    seconds, index = timed(lambda: build(kind, long_codes, scan.bits))
+    name, values = _EFFORTS[kind]
+
+    def curve() -> Iterator[tuple[str, dict[str, float]]]:
+        for value in values:
+            setattr(index.hnsw if kind == "hnsw" else index, name, value)
+            theirs, (_, ids) = speeds(index.search, long_queries)
+            distances = np.bitwise_count(long_codes[ids] ^ long_queries[:, None]).sum(axis=2)
+            # Any item as near as the true last one counts, since ties are many.
+            recall = float(((ids >= 0) & (distances <= exact[:, -1:])).mean())
+            yield (
+                f"{name}={value}",
+                {"recall": recall, **theirs, "ratio": ours["us"] / theirs["us"]},
+            )
+
+    return {
+        "scan": {"build_seconds": scan_seconds, **ours},
+        "build_seconds": seconds,
+        **dict(curve()),
+    }
+
+
+def benchmark(folder: str, flags: SublinearFlags) -> None:
+    faiss.omp_set_num_threads(threads.thread_count())
+    results, tables = Results(flags.out), Recommender.load(folder).tables
+    queries = np.random.default_rng(0).permutation(tables.users.codes)[:_QUERIES]
+    offsets = tables.popularity_terms()[0] * (flags.offsets is not False)
+    for kind in flags.indexes.split(","):
+        check_choice("An index", kind, _EFFORTS)
+        name = (
+            f"{len(offsets)} items, {tables.bits} bits, {'with' if offsets.any() else 'no'} offsets"
+        )
+        results.measure(f"{name}, {kind}", measure, kind, queries, tables.items.codes, offsets)
+
+
+if __name__ == "__main__":
+    Command(
+        name="python experiments/benchmark_sublinear.py",
+        arguments=("DIR",),
+        summary=__doc__,
+        example="python experiments/benchmark_sublinear.py runs/scale/hashgnn_plus-1",
+        groups=(SublinearFlags,),
+        run=benchmark,
+    ).main(sys.argv[1:])

@@ -1,0 +1,100 @@
+"""Training on several workers or GPUs, through `tf.distribute`.
+
+Every worker runs the same stages. Only the chief has a run folder, so whatever decides the next
+stage, or was read from that folder, goes from the chief to the others.
+"""
+
+import contextlib
+import functools
+import hashlib
+import json
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from hashgnn_tf.backend import tf
+from hashgnn_tf.errors import TrainingError
+from hashgnn_tf.progress import logger
+from hashgnn_tf.training.batches import WHOLE, Shard
+from hashgnn_tf.training.cluster import role
+
+_LOST = (tf.errors.UnavailableError, tf.errors.AbortedError, tf.errors.DeadlineExceededError)
+
+
+def strategy() -> tf.distribute.Strategy:
+    """The one whose scope the caller is in; else that of `TF_CONFIG`, of the GPUs, or none."""
+    return tf.distribute.get_strategy() if tf.distribute.has_strategy() else _chosen()
+
+
+@functools.cache
+def _chosen() -> tf.distribute.Strategy:
+    if (workers := role().workers) > 1:
+        logger.info("Waiting for all %d workers of TF_CONFIG.", workers)
+        try:
+            return tf.distribute.MultiWorkerMirroredStrategy()
+        except (RuntimeError, tf.errors.OpError) as error:
+            raise TrainingError(
+                f"The workers of TF_CONFIG cannot be joined: {error}. That needs a free port, and "
+                "must come before the program's first use of TensorFlow."
+            ) from error
+    if len(tf.config.list_logical_devices("GPU")) > 1:
+        return tf.distribute.MirroredStrategy()
+    return tf.distribute.get_strategy()
+
+
+def from_chief(value: Any, dtype: tf.DType = tf.float64) -> tf.Tensor:
+    """The chief's `value`, on every worker. All must call this, with values of one shape."""
+    value = tf.convert_to_tensor(value, dtype)
+    if role().workers == 1:
+        return value
+    return _sum(lambda replica: tf.zeros_like(value) if replica else value)
+
+
+def _sum(of_replica: Callable[[int], tf.Tensor]) -> tf.Tensor:
+    values = strategy().experimental_distribute_values_from_function(
+        lambda context: of_replica(context.replica_id_in_sync_group)
+    )
+    return strategy().reduce("SUM", values, axis=None)
+
+
+def sharded(make: Callable[[Shard], tf.data.Dataset]) -> Any:
+    """What `fit` takes: for each replica, the batches that `make` gives for its shard."""
+    if strategy().num_replicas_in_sync == 1:
+        return make(WHOLE)
+
+    def for_worker(context: tf.distribute.InputContext) -> tf.data.Dataset:
+        replicas = context.num_replicas_in_sync
+        local = replicas // context.num_input_pipelines
+        first = context.input_pipeline_id * local
+        shards = [make(Shard(place, replicas)) for place in range(first, first + local)]
+        # A worker's replicas take its batches in turn.
+        turns = tf.data.Dataset.range(local).repeat()
+        # Unless it is known to be endless, TensorFlow asks for an empty graph, in vain.
+        return tf.data.Dataset.choose_from_datasets(shards, turns).repeat()
+
+    return strategy().distribute_datasets_from_function(for_worker)
+
+
+def own_copy(variable: tf.Variable) -> tf.Variable:
+    """This process's copy of a mirrored variable, which it can save without the others."""
+    return strategy().experimental_local_results(variable)[0]
+
+
+@contextlib.contextmanager
+def together(identity: dict[str, Any]) -> Iterator[None]:
+    """Joins the other workers, checks that they were given the same run, and explains a loss."""
+    strategy()
+    if role().workers == 1:
+        yield
+        return
+    digest = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).digest()
+    mine = int.from_bytes(digest[:6])
+    try:
+        differs = tf.constant(float(from_chief(mine).numpy() != mine))
+        if _sum(lambda _: differs):
+            raise TrainingError("The workers were not all given the same data and settings.")
+        yield
+    except _LOST as error:
+        raise TrainingError(
+            "A worker was lost. Start them all again with the same command, and the run resumes "
+            "from its last checkpoint."
+        ) from error

@@ -4,6 +4,7 @@ Each stage runs in a process of its own, so that its peak memory can be told.
 """
 
 import dataclasses
+import itertools
 import multiprocessing
 import os
 import resource
@@ -18,6 +19,7 @@ import numpy as np
 from measuring import Results, best_time, timed
 
 import hashgnn_tf as hg
+from hashgnn_tf import atomic
 from hashgnn_tf.cli.command import Command
 from hashgnn_tf.data.ragged import Ragged
 from hashgnn_tf.data.splits import hold_out
@@ -62,11 +64,10 @@ def train(log: Path, run: Path, flags: ScaleFlags) -> dict[str, Any]:
     reading, data = timed(lambda: hg.read_interactions(log))
     size = {"users": data.user_count, "items": data.item_count, "pairs": len(data)}
     data, test = hold_out(data, _TEST_SHARE, seed=1)
-    # What a large graph gets by default, so that every size does the same work.
-    settings: dict[str, Any] = {"method": flags.method, "epochs": flags.epochs, "sampled": True}
-    if flags.method == "hashgnn_plus":
-        settings |= {"temperature": 0.11, "hide_batch": True, "refit": False, "graph_filter": False}
-    seconds, model = timed(lambda: hg.train(data, out=run, overwrite=True, **settings))
+    atomic.remove(run)  # A resumed run would be timed only in part.
+    seconds, model = timed(
+        lambda: hg.train(data, out=run, method=flags.method, epochs=flags.epochs)
+    )
     test = test.select(np.random.default_rng(0).permutation(len(test))[:_TEST_PAIRS])
     found = hg.evaluate(model, test, ks=[20, _K], searches=["hamming", "hierarchical"])
     found["popular"] = popularity(model, test)
@@ -109,10 +110,27 @@ def serve(run: Path) -> dict[str, Any]:
     seconds, served = timed(lambda: tf.saved_model.load(str(run / SAVED_MODEL)))
     ask = served.signatures["serving_default"]
     query, answer = best_time(lambda: ask(user_id=tf.constant(users), k=tf.constant(_K)))
-    np.testing.assert_allclose(
-        answer["score"], model.recommend(users, _K).scores, rtol=1e-4, atol=1e-4
-    )
+    expected = model.recommend(users, _K)
+    np.testing.assert_allclose(answer["score"], expected.scores, rtol=1e-4, atol=1e-4)
+    # Scores that differ only by rounding may change places.
+    np.testing.assert_array_less(0.95, np.mean(answer["item_id"].numpy().astype(str) == expected))
     return {"seconds": seconds, "query_seconds": query / len(users)}
+
+
+def stages(scale: str, folder: Path, results: Results, flags: ScaleFlags) -> dict[str, Any]:
+    log = folder / f"generated-{scale}.csv"
+    run = folder / f"{flags.method}-{scale}-epochs{flags.epochs}"
+    if not log.exists():
+        command(_GENERATE, log, f"--scale={scale}")
+    ours = command, "-m", "hashgnn_tf"
+    top = "--all", f"--k={_K}", f"--output={run / 'top.parquet'}", "--overwrite"
+    steps: dict[str, tuple[Any, ...]] = {
+        "train": (apart, train, log, run, flags),
+        "recommend": (*ours, "recommend", run, *top),
+        "export": (*ours, "export", run, f"--to={run / SAVED_MODEL}", "--overwrite"),
+        "serve": (apart, serve, run),
+    }
+    return {name: results.measure(f"generated {run.name} {name}", *steps[name]) for name in steps}
 
 
 def benchmark(flags: ScaleFlags) -> None:
@@ -121,17 +139,13 @@ def benchmark(flags: ScaleFlags) -> None:
             "An epoch is timed from the end of the last, so give --epochs=2 or more."
         )
     results, folder = Results(flags.out), Path(flags.folder)
-    for scale in flags.scales.split(","):
-        log, run = folder / f"generated-{scale}.csv", folder / f"{flags.method}-{scale}"
-        if not log.exists():
-            command(_GENERATE, log, f"--scale={scale}")
-        name, ours = f"generated {scale} {flags.method}", ("-m", "hashgnn_tf")
-        results.measure(f"{name} train", apart, train, log, run, flags)
-        everyone = "--all", f"--k={_K}", f"--output={run / 'top.parquet'}", "--overwrite"
-        results.measure(f"{name} recommend", command, *ours, "recommend", run, *everyone)
-        to = f"--to={run / SAVED_MODEL}", "--overwrite"
-        results.measure(f"{name} export", command, *ours, "export", run, *to)
-        results.measure(f"{name} serve", apart, serve, run)
+    measured = {scale: stages(scale, folder, results, flags) for scale in flags.scales.split(",")}
+    for (small, less), (large, more) in itertools.pairwise(measured.items()):
+        for stage in less:
+            time, memory = (more[stage][key] / less[stage][key] for key in ("seconds", "peak_gib"))
+            print(
+                f"{stage}, {large} against {small}: {time:.1f}x the time, {memory:.1f}x the memory"
+            )
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ import dataclasses
 import functools
 import sys
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import faiss
@@ -81,6 +82,7 @@ def measure(
             )
 
     return {
+        "items": len(codes),
         "scan": {"build_seconds": scan_seconds, **ours},
         "build_seconds": seconds,
         **dict(curve()),
@@ -94,9 +96,7 @@ def benchmark(folder: str, flags: SublinearFlags) -> None:
     offsets = tables.popularity_terms()[0] * (flags.offsets is not False)
     for kind in flags.indexes.split(","):
         check_choice("An index", kind, _EFFORTS)
-        name = (
-            f"{len(offsets)} items, {tables.bits} bits, {'with' if offsets.any() else 'no'} offsets"
-        )
+        name = f"{Path(folder).resolve().name}, {'with' if offsets.any() else 'no'} offsets"
         results.measure(f"{name}, {kind}", measure, kind, queries, tables.items.codes, offsets)
 
 
@@ -105,7 +105,7 @@ if __name__ == "__main__":
         name="python experiments/benchmark_sublinear.py",
         arguments=("DIR",),
         summary=__doc__,
-        example="python experiments/benchmark_sublinear.py runs/scale/hashgnn_plus-1",
+        example="python experiments/benchmark_sublinear.py runs/scale/hashgnn_plus-1-epochs2",
         groups=(SublinearFlags,),
         run=benchmark,
     ).main(sys.argv[1:])

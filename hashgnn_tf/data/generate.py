@@ -56,7 +56,7 @@ def power_law_interactions(
     user picks from their own with probability `loyalty`, and else from all items.
     """
     communities = max(1, min(users // _USERS_PER_COMMUNITY, items))
-    if not _LEAST_DRAWS * users + items <= pairs <= users * items // 4:
+    if not 0 < _LEAST_DRAWS * users + items <= pairs <= users * items // 4:
         raise InputError(
             f"{users:,} users and {items:,} items cannot have {pairs:,} pairs: that takes "
             f"{_LEAST_DRAWS} for each user and one for each item, and at most a quarter of all."

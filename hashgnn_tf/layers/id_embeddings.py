@@ -40,7 +40,12 @@ class IdEmbeddings(keras.layers.Layer):
 
     def rows(self, name: str, ids: tf.Tensor) -> tf.Tensor:
         """The vectors of some nodes. Their gradient holds those rows alone."""
-        return tf.gather(self.tables[name], ids)
+        return gather_rows(self.tables[name], ids)
 
     def get_config(self) -> dict[str, Any]:
         return {**super().get_config(), **self._config}
+
+
+def gather_rows(table: tf.Variable, rows: tf.Tensor) -> tf.Tensor:
+    """`tf.gather`, from this replica's own copy: on a mirrored variable it would read every row."""
+    return tf.gather(getattr(table, "_get_on_device_or_primary", lambda: table)(), rows)

@@ -14,7 +14,7 @@ from hashgnn_tf.data.interactions import Interactions
 from hashgnn_tf.data.reading.attributes import attach_attributes
 from hashgnn_tf.data.reading.read import read_interactions
 from hashgnn_tf.data.splits import VALIDATION_SHARE, Split, hold_out, split_latest
-from hashgnn_tf.errors import InputError
+from hashgnn_tf.errors import HashGNNError, InputError
 from hashgnn_tf.evaluation.evaluate import evaluate
 from hashgnn_tf.progress import logger
 from hashgnn_tf.search.ranker import CANDIDATES
@@ -73,7 +73,7 @@ def train(
             "Most users have a single interaction, which shows nothing about what goes together. "
             "Expect little more than popularity; a longer log or --k_core would help."
         )
-    with open_run(out, recipe, parts, overwrite) as run:
+    with open_run(out, recipe, parts, overwrite, config.memory_gib) as run:
         from hashgnn_tf.training.stages import learn
 
         recommender = learn(recipe, *parts, run, fold_back=True)
@@ -106,7 +106,7 @@ def run_experiment(
         raise InputError(f"The split leaves a part empty: {sizes}")
     recipe = _recipe_for(config, split.train)
     logger.info("Training %s, %d bits. Pairs: %s", recipe.method, recipe.bits, sizes)
-    with open_run(out, recipe, parts.values(), overwrite) as run:
+    with open_run(out, recipe, parts.values(), overwrite, config.memory_gib) as run:
         from hashgnn_tf.serving.saved_model import export_saved_model
         from hashgnn_tf.training.stages import learn
 
@@ -131,29 +131,52 @@ def run_experiment(
 
 
 def _recipe_for(config: TrainConfig, data: Interactions) -> Recipe:
-    size = Size(data.user_count, data.item_count, len(data))
-    recipe = method_recipe(config, size)
-    check_memory(recipe, size, config.memory_gib)
+    recipe = method_recipe(config, _size(data))
     if recipe.fanout:
         logger.info("Sampling subgraphs, with fan-outs of %s.", recipe.fanouts)
     return recipe
 
 
+def _size(data: Interactions) -> Size:
+    return Size(data.user_count, data.item_count, len(data))
+
+
 @contextlib.contextmanager
 def open_run(
-    out: atomic.StrPath | None, recipe: Recipe, parts: Iterable[Interactions], overwrite: bool
+    out: atomic.StrPath | None,
+    recipe: Recipe,
+    parts: Iterable[Interactions],
+    overwrite: bool,
+    memory_gib: float | None = None,
 ) -> Iterator[RunFolder]:
-    """The folder of the run that these settings and data make. Of workers, only the chief's."""
-    cluster = role()
-    if recipe.encoder not in (*ENCODERS, "none"):
-        from hashgnn_tf.training.distribution import strategy
-        from hashgnn_tf.training.encoders import check_encoder
+    """The folder of the run that these settings and data make. Of workers, only the chief's.
 
-        strategy()  # It must be made before any other use of TensorFlow.
-        check_encoder(recipe)
+    The first of `parts` is the training part.
+    """
+    cluster, parts = role(), list(parts)
     identity = {"recipe": recipe.settings(), "data": [part.fingerprint() for part in parts]}
-    with RunFolder.open(out if cluster.is_chief else None, identity, overwrite) as run:
+    with contextlib.ExitStack() as stack:
+        try:
+            check_memory(recipe, _size(parts[0]), memory_gib)
+            if recipe.encoder not in (*ENCODERS, "none"):
+                _check_own_encoder(recipe)
+            folder = RunFolder.open(out if cluster.is_chief else None, identity, overwrite)
+            run = stack.enter_context(folder)
+        except (HashGNNError, OSError):
+            if cluster.workers > 1:
+                from hashgnn_tf.training.distribution import refuse
+
+                refuse()
+            raise
         from hashgnn_tf.training.distribution import together
 
         with together(identity):
             yield run
+
+
+def _check_own_encoder(recipe: Recipe) -> None:
+    from hashgnn_tf.training.distribution import strategy
+    from hashgnn_tf.training.encoders import check_encoder
+
+    strategy()  # It must be made before any other use of TensorFlow.
+    check_encoder(recipe)

@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import random
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -12,10 +12,11 @@ from hashgnn_tf.backend import keras, tf, tfgnn
 from hashgnn_tf.data.interactions import Interactions
 from hashgnn_tf.layers.graph import NODE_SETS
 from hashgnn_tf.training import baseline_batches, batches
-from hashgnn_tf.training.encoders import INPUT_WIDTH, PAPER_STDDEV, make_encoder
+from hashgnn_tf.training.encoders import PAPER_STDDEV, make_encoder
+from hashgnn_tf.training.exact import Vectors
 from hashgnn_tf.training.neighbours import SubgraphSampler
 from hashgnn_tf.training.optimizer import FusedAdamW
-from hashgnn_tf.training.recipe import Recipe, steps_per_epoch
+from hashgnn_tf.training.recipe import INPUT_WIDTH, Recipe, steps_per_epoch
 from hashgnn_tf.training.sampled_batches import sampled_batches
 from hashgnn_tf.training.schedule import Annealing, GuidanceSchedule
 from hashgnn_tf.training.spectral import spectral_start
@@ -23,8 +24,6 @@ from hashgnn_tf.training.spectral import spectral_start
 _INPUT_STDDEV = 0.1
 _PAPER_STAIR_STEPS, _PAPER_STAIR_DROP = 250, 0.05
 _GAIN = 1.5
-
-Vectors = Mapping[str, np.ndarray]
 
 
 def build_model(
@@ -51,18 +50,22 @@ def build_model(
         model(_small_sample(recipe, data) if recipe.fanout else model.graph)
     rate = recipe.learning_rate
     schedule = rate if recipe.literal else keras.optimizers.schedules.CosineDecay(rate, steps)
-    ids = features.ids if isinstance(features, layers.WithAttributes) else features
-    tables = list(ids.tables.values()) if recipe.fanout else []
+    tables, decayed = [], features.weights
+    slow = [*model.encoder.trainable_weights, *model.hash_layer.trainable_weights]
+    if recipe.fanout:  # The rate and the decay are then Adagrad's, too high for anything else.
+        ids = features.ids if isinstance(features, layers.WithAttributes) else features
+        tables, decayed = list(ids.tables.values()), []
+        slow += features.trainable_weights
     optimizer = FusedAdamW(
         schedule,
         recipe.weight_decay,
         beta_2=recipe.beta_2,
-        slow=[*model.encoder.trainable_weights, *model.hash_layer.trainable_weights],
+        slow=slow,
         slow_share=recipe.network_rate,
         by_row=tables,
     )
-    decayed = {weight.ref() for weight in features.weights} - {one.ref() for one in tables}
-    optimizer.exclude_from_weight_decay([w for w in model.weights if w.ref() not in decayed])
+    decays = {weight.ref() for weight in decayed}
+    optimizer.exclude_from_weight_decay([w for w in model.weights if w.ref() not in decays])
     optimizer.build(model.trainable_variables)
     model.compile(optimizer=optimizer)
     return model

@@ -21,7 +21,7 @@ def role() -> Role:
     try:
         config = json.loads(text or "{}")
         cluster = config.get("cluster")
-        if not cluster:
+        if not cluster or sum(map(len, cluster.values())) == 1:
             return Role()
         kind, index = config["task"]["type"], int(config["task"]["index"])
         if foreign := set(cluster) - {"chief", "worker"}:

@@ -39,7 +39,7 @@ def with_cold_nodes(
         values[~warm] = 0
         known, wanted = np.flatnonzero(warm & described), np.flatnonzero(~warm & described)
         if len(known) and len(wanted):
-            values[wanted] = _ridge(features[known], values[known], features[wanted])
+            values[wanted] = _ridge(features[known], values, known, features[wanted])
             logger.info("Coded %s %ss from their attributes alone.", f"{len(wanted):,}", name)
         both = [np.ascontiguousarray(part) for part in np.hsplit(values, len(both))]
         z[name], messages[name] = both[0], both[-1]
@@ -59,11 +59,17 @@ def _grown(rows: np.ndarray, count: int) -> np.ndarray:
 
 
 def _ridge(
-    features: scipy.sparse.csr_array, targets: np.ndarray, others: scipy.sparse.csr_array
+    features: scipy.sparse.csr_array,
+    values: np.ndarray,
+    rows: np.ndarray,
+    others: scipy.sparse.csr_array,
 ) -> np.ndarray:
-    mean = targets.mean(axis=0, dtype=np.float64)  # The solver overflows in single precision.
-    weights = [
-        scipy.sparse.linalg.lsmr(features, column, _PENALTY**0.5, atol=1e-4, btol=1e-4)[0]
-        for column in (targets - mean).T
-    ]
-    return mean + others @ np.stack(weights, 1)
+    """What `others` predict, having learned from `features` for those rows of `values`."""
+
+    def predict(column: np.ndarray) -> np.ndarray:
+        targets = column[rows].astype(np.float64)  # The solver overflows in single precision.
+        mean = targets.mean()
+        found = scipy.sparse.linalg.lsmr(features, targets - mean, _PENALTY**0.5, 1e-4, 1e-4)
+        return (mean + others @ found[0]).astype(np.float32)
+
+    return np.stack([predict(column) for column in values.T], 1)

@@ -79,16 +79,27 @@ def own_copy(variable: tf.Variable) -> tf.Variable:
     return strategy().experimental_local_results(variable)[0]
 
 
+def refuse() -> None:
+    """Tells the workers that wait in `together` that this one will not take part."""
+    with contextlib.suppress(TrainingError, *_LOST):
+        _sum(lambda _: tf.constant(1.0))
+
+
 @contextlib.contextmanager
 def together(identity: dict[str, Any]) -> Iterator[None]:
     """Joins the other workers, checks that they were given the same run, and explains a loss."""
-    strategy()
+    resolver = strategy().cluster_resolver
+    jobs = resolver.cluster_spec().as_dict().values() if resolver else ()
+    if max(1, sum(map(len, jobs))) != role().workers:
+        raise TrainingError("The strategy in whose scope this runs must have TF_CONFIG's workers.")
     if role().workers == 1:
         yield
         return
     digest = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).digest()
     mine = int.from_bytes(digest[:6])
     try:
+        if _sum(lambda _: tf.constant(0.0)):
+            raise TrainingError("Another worker could not start. Its own message says why.")
         differs = tf.constant(float(from_chief(mine).numpy() != mine))
         if _sum(lambda _: differs):
             raise TrainingError("The workers were not all given the same data and settings.")

@@ -8,15 +8,13 @@ from hashgnn_tf import layers
 from hashgnn_tf.backend import keras, tfgnn
 from hashgnn_tf.data.generate import planted_interactions
 from hashgnn_tf.errors import InputError
-from hashgnn_tf.training.recipe import Recipe
+from hashgnn_tf.training.recipe import HIDDEN_WIDTH, INPUT_WIDTH, OUTPUT_WIDTH, Recipe
 
-INPUT_WIDTH = 64
 PAPER_STDDEV = 0.02
-_HIDDEN_WIDTH, _OUTPUT_WIDTH = 128, 68
 
 
 def _widths(recipe: Recipe) -> list[int]:
-    return [_HIDDEN_WIDTH] * (recipe.depth - 1) + [_OUTPUT_WIDTH]
+    return [HIDDEN_WIDTH] * (recipe.depth - 1) + [OUTPUT_WIDTH]
 
 
 _MAKERS: dict[object, Callable[[Recipe], keras.layers.Layer]] = {

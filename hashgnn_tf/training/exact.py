@@ -2,6 +2,7 @@
 chunks of nodes. Only one layer's inputs and outputs are ever held."""
 
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -14,6 +15,7 @@ from hashgnn_tf.models import HashGNN
 from hashgnn_tf.search import threads
 
 Vectors = dict[str, np.ndarray]
+_Rows = Callable[[str, np.ndarray], Any]  # From a node set and rows of it to their states.
 _CHUNK_NODES = 2**15
 
 
@@ -29,8 +31,8 @@ def exact_outputs(
         states, messages = _light_gcn(model, graph)
     else:
         states, messages = _sage(model, graph), None
-    fixed = {name: model.hash_layer.fixed_to(states[name][typical[name]]) for name in NODE_SETS}
-    z = graph.each(lambda name, rows: model.binariser.embed(fixed[name], states[name][rows]))
+    fixed = {name: model.hash_layer.fixed_to(states(name, typical[name])) for name in NODE_SETS}
+    z = graph.each(lambda name, rows: model.binariser.embed(fixed[name], states(name, rows)))
     return z, messages
 
 
@@ -46,7 +48,7 @@ class _Graph:
         lists, sent = self._lists[name].take(rows), states[OTHER[name]]
         return _ones(lists, len(sent)) @ sent
 
-    def each(self, compute: Callable[[str, np.ndarray], np.ndarray]) -> Vectors:
+    def each(self, compute: _Rows) -> Vectors:
         """What `compute` gives for all the rows of each node set."""
         results = {
             name: np.empty((len(lists), compute(name, np.arange(1)).shape[1]), np.float32)
@@ -71,21 +73,19 @@ def _ones(lists: Ragged, columns: int) -> scipy.sparse.csr_array:
     return scipy.sparse.csr_array(entries, shape=(len(lists), columns))
 
 
-def _sage(model: HashGNN, graph: _Graph) -> Vectors:
-    def through(layer: layers.SageLayer, states: Vectors) -> Vectors:
-        return graph.each(
-            lambda name, rows: layer.update(
-                states[name][rows], graph.sums(name, rows, states), graph.degrees[name][rows]
-            )
+def _sage(model: HashGNN, graph: _Graph) -> _Rows:
+    def through(layer: layers.SageLayer, states: Vectors) -> _Rows:
+        return lambda name, rows: layer.update(
+            states[name][rows], graph.sums(name, rows, states), graph.degrees[name][rows]
         )
 
-    states = graph.each(model.features.rows)
+    states = model.features.rows
     for layer in model.encoder.stack:
-        states = through(layer, states)
+        states = through(layer, graph.each(states))
     return states
 
 
-def _light_gcn(model: HashGNN, graph: _Graph) -> tuple[Vectors, Vectors]:
+def _light_gcn(model: HashGNN, graph: _Graph) -> tuple[_Rows, Vectors]:
     """The outputs and the messages of `layers.LightGCN`."""
     damping = {name: (d > 0) / np.sqrt(np.maximum(d, 1)) for name, d in graph.degrees.items()}
 
@@ -103,4 +103,4 @@ def _light_gcn(model: HashGNN, graph: _Graph) -> tuple[Vectors, Vectors]:
     messages = next_messages(None)
     for _ in range(model.encoder.depth - 1):
         messages = next_messages(messages)
-    return graph.each(lambda name, rows: received(name, rows, messages)), messages
+    return lambda name, rows: received(name, rows, messages), messages

@@ -1,13 +1,16 @@
 """One `model.fit`, which can be killed and resumed."""
 
+import dataclasses
 from pathlib import Path
 
+from hashgnn_tf.backend import tf
 from hashgnn_tf.data.interactions import Interactions
 from hashgnn_tf.errors import InputError
 from hashgnn_tf.models import HashGNN
 from hashgnn_tf.progress import logger
 from hashgnn_tf.training import callbacks, distribution
-from hashgnn_tf.training.build import Vectors, build_batches, build_model
+from hashgnn_tf.training.build import build_batches, build_model
+from hashgnn_tf.training.exact import Vectors
 from hashgnn_tf.training.outputs import first_scoring, outputs_reader
 from hashgnn_tf.training.recipe import Recipe, steps_per_epoch
 from hashgnn_tf.training.state import TrainingState
@@ -46,6 +49,8 @@ def fit(
             f"A batch of {len(data) // steps} pair(s) cannot be shared among "
             f"{strategy.num_replicas_in_sync} workers or GPUs."
         )
+    if checkpoints is not None and tf.train.latest_checkpoint(str(checkpoints)):
+        recipe = dataclasses.replace(recipe, spectral_start=False)  # It would be overwritten.
     with strategy.scope():
         model = build_model(recipe, data, inputs)
     hooks = [callbacks.StopOnNaN()]

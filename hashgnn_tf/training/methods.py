@@ -63,8 +63,9 @@ _SAMPLED: dict[str, dict[str, Any]] = {
     "pairwise": {"fanout": 32, "learning_rate": 0.15, "network_rate": 0.04, "weight_decay": 0.7},
 }
 # Beyond either bound, whole-graph steps are too slow or too large, and so is training many times.
-_LARGE_PAIRS, _LARGE_NODES = 5_000_000, 500_000
-_LARGE: dict[str, Any] = {"tuned": (), "refit": False, "graph_filter": False}
+_LARGE_PAIRS, _LARGE_NODES = 5_000_000, 400_000
+# Such a graph gets few epochs, so each must have many steps.
+_LARGE: dict[str, Any] = {"batches": 200, "tuned": (), "refit": False, "graph_filter": False}
 
 
 def method_recipe(config: TrainConfig, size: Size | None = None) -> Recipe:

@@ -7,6 +7,8 @@ from hashgnn_tf.data.interactions import Interactions
 from hashgnn_tf.data.ragged import Ragged, pair_keys
 from hashgnn_tf.training import keys
 
+MOST_GROUPS = 32
+
 
 class UnseenItemSampler:
     """Draws uniformly from the items that a user does not have. Exact, and without retries.
@@ -41,11 +43,9 @@ class SharedItemSampler:
     are enough to draw about as many items as the catalogue has, up to a limit.
     """
 
-    _MOST_GROUPS = 32
-
     def __init__(self, data: Interactions, count: int) -> None:
         self._count = count
-        self.groups = max(1, min(data.item_count // count, self._MOST_GROUPS, data.user_count))
+        self.groups = max(1, min(data.item_count // count, MOST_GROUPS, data.user_count))
         cells = data.items.astype(np.int64) * self.groups + data.users % self.groups
         owners = Ragged.from_pairs(cells, data.users, data.item_count * self.groups)
         self._owners = tf.RaggedTensor.from_row_splits(owners.values, owners.starts)

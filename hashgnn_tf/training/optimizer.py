@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from hashgnn_tf.backend import keras, tf
+from hashgnn_tf.layers.id_embeddings import gather_rows
 
 
 class FusedAdamW(keras.optimizers.Optimizer):
@@ -86,7 +87,7 @@ class FusedAdamW(keras.optimizers.Optimizer):
     ) -> None:
         rows, values = gradient.indices, gradient.values
         squares = tf.reduce_mean(tf.square(values), 1)
-        summed = tf.gather(totals, rows) + squares
+        summed = gather_rows(totals, rows) + squares
         totals.scatter_update(tf.IndexedSlices(summed, rows))
         rates = (self.learning_rate / (tf.sqrt(summed) + self._EPSILON))[:, None]
         change = rates * values

@@ -5,6 +5,8 @@ import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+INPUT_WIDTH, HIDDEN_WIDTH, OUTPUT_WIDTH = 64, 128, 68  # Of the encoders that have weights.
+FILTER_RANK = 64
 _LEAST_BATCH, _MOST_BATCH, _MOST_SAMPLED_BATCH = 1024, 2**19, 2**17
 _LEAST_EPOCHS, _MOST_EPOCHS = 2, 100
 

@@ -14,12 +14,13 @@ from hashgnn_tf.data.interactions import Interactions
 from hashgnn_tf.layers.graph import ITEM, USER
 from hashgnn_tf.training import keys
 from hashgnn_tf.training.batches import WHOLE, MakeBatch, Shard, may_hide, user_weights
+from hashgnn_tf.training.negatives import MOST_GROUPS
 from hashgnn_tf.training.neighbours import SubgraphSampler
 from hashgnn_tf.training.recipe import Recipe, steps_per_epoch
 
 _LEAST_RUNS, _RUN_LENGTH = 6, 16
 _PAIRS_PER_POOLED_ITEM = 2
-_MOST_GROUPS = 32
+_LEAST_TYPICAL_PAIRS = 2**15
 _MOST_MASKED = 512  # Of one user's items, so that a robot's history cannot slow every step.
 
 
@@ -40,7 +41,7 @@ def sampled_batches(
 def batch_nodes(recipe: Recipe, data: Interactions) -> dict[str, np.ndarray]:
     """Users and items as one batch holds them, with its leaning to those of many pairs."""
     rng = np.random.default_rng(recipe.seed)
-    size = min(recipe.batch_size, len(data))
+    size = min(max(recipe.batch_size, _LEAST_TYPICAL_PAIRS), len(data))
     runs, pooled = _run_counts(data), size // _PAIRS_PER_POOLED_ITEM + recipe.negatives
     pool = rng.integers(data.item_count, size=pooled * (recipe.objective == "pairwise"))
     users = rng.choice(data.user_count, size * runs.sum() // len(data), p=runs / runs.sum())
@@ -111,7 +112,7 @@ def _triplets(recipe: Recipe, data: Interactions, subgraph: SubgraphSampler) -> 
 def _shared_negatives(recipe: Recipe, data: Interactions, subgraph: SubgraphSampler) -> MakeBatch:
     """The negatives are items of the batch: drawn by degree, and in the subgraph already."""
     weights, count = user_weights(data, recipe.weigh_users), recipe.negatives
-    groups = max(1, min(min(recipe.batch_size, data.item_count) // count, _MOST_GROUPS))
+    groups = max(1, min(min(recipe.batch_size, data.item_count) // count, MOST_GROUPS))
     hide = recipe.hide_batch and may_hide(data, recipe.batch_size)
 
     def make(users: tf.Tensor, items: tf.Tensor, draw: tf.Tensor) -> dict[str, tf.Tensor]:

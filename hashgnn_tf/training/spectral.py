@@ -8,10 +8,11 @@ import scipy.sparse
 
 from hashgnn_tf.data.interactions import Interactions
 from hashgnn_tf.layers.graph import ITEM, USER
+from hashgnn_tf.training.recipe import FILTER_RANK
 
-FILTER_RANK = 64
 _FILTER_ITEM_POWER = 0.35
 _START_ROUNDS, _FILTER_ROUNDS = 4, 6
+_TALL = 2**17
 
 
 class GraphFilter(NamedTuple):
@@ -88,6 +89,14 @@ def _leading_basis(
     """Subspace iteration: orthonormal columns near the span of the leading right vectors."""
     basis = rng.standard_normal((matrix.shape[1], width), np.float32)
     for _ in range(rounds):
-        basis = scipy.linalg.qr(matrix.T @ (matrix @ basis), mode="economic")[0]
+        basis = _orthonormal(matrix.T @ (matrix @ basis))
     basis[np.bincount(matrix.indices, minlength=len(basis)) == 0] = 0  # Items without a pair.
     return basis
+
+
+def _orthonormal(columns: np.ndarray) -> np.ndarray:
+    """QR is slow on a tall array. That one is whitened, which loses its faintest directions."""
+    if len(columns) < _TALL:
+        return scipy.linalg.qr(columns, mode="economic")[0]
+    squares, turn = np.linalg.eigh(columns.T @ columns)
+    return columns @ (turn / np.sqrt(np.maximum(squares, 1e-6 * squares[-1])) @ turn.T)

@@ -39,7 +39,6 @@ def learn(
         fold_back: Without a refit, whether the final codes come from the graph of both parts.
     """
     started = time.perf_counter()
-    both = concatenate([train, validation])
     validator = None
     if Validator.possible(train, validation):
         validator = Validator(train, validation, recipe.seed, recipe.codes_weight)
@@ -57,6 +56,7 @@ def learn(
         scoring, merit = tune_scoring(validator, outputs, scoring)
         del outputs
 
+    both = concatenate([train, validation])
     if recipe.refit and len(validation):
         del model
         gc.collect()  # A Keras model holds itself in cycles.

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from hashgnn_tf.search.scoring import Scoring
 from hashgnn_tf.training.outputs import Outputs
-from hashgnn_tf.training.recipe import Recipe
-from hashgnn_tf.training.spectral import FILTER_RANK
+from hashgnn_tf.training.recipe import FILTER_RANK, Recipe
 from hashgnn_tf.training.validation import Validator, merit
 
 if TYPE_CHECKING:

@@ -28,20 +28,23 @@ def start(tmp_path, split):
     log, started = tmp_path / "log.csv", []
     log.write_text("user,item\n" + "".join(f"{u},{i}\n" for u, i in pairs_of(split.train)))
 
-    def start_workers(*own_flags):
+    def start_workers(*own_flags, script=None):
         with (
             socket.create_server(("127.0.0.1", 0)) as a,
             socket.create_server(("127.0.0.1", 0)) as b,
         ):
             cluster = {"worker": [f"127.0.0.1:{one.getsockname()[1]}" for one in (a, b)]}
         flags = [f"--{name}={value}" for name, value in SETTINGS.items()]
+        command = (
+            ["-c", script] if script else ["-m", "hashgnn_tf", "train", log, "--out=run", *flags]
+        )
         for index, own in enumerate(own_flags):
             folder = tmp_path / f"worker{index}"
             folder.mkdir(exist_ok=True)
             config = json.dumps({"cluster": cluster, "task": {"type": "worker", "index": index}})
             started.append(
                 subprocess.Popen(
-                    [sys.executable, "-m", "hashgnn_tf", "train", log, "--out=run", *flags, *own],
+                    [sys.executable, *command, *own],
                     cwd=folder,
                     env={**ENVIRONMENT, "TF_CONFIG": config, "no_proxy": "127.0.0.1"},
                     stdout=subprocess.PIPE,
@@ -92,20 +95,58 @@ def test_workers_with_other_settings_are_refused(start):
         assert "not all given the same" in worker.communicate(timeout=300)[1]
 
 
+def test_a_worker_that_cannot_start_does_not_leave_the_others_waiting(start):
+    chief, other = (one.communicate(timeout=300)[1] for one in start([], ["--memory_gib=0.1"]))
+    assert "Another worker could not start" in chief
+    assert "needs about" in other
+
+
+def test_workers_get_their_own_shards_and_the_chiefs_checkpoint(start):
+    script = """
+from hashgnn_tf.backend import tf
+from hashgnn_tf.training import distribution
+from hashgnn_tf.training.cluster import role
+from hashgnn_tf.training.state import TrainingState
+
+with distribution.strategy().scope():
+    weight = tf.Variable(1.0)
+state = TrainingState([weight], [], None)
+if role().is_chief:
+    distribution.own_copy(weight).assign(7.0)
+    state.resume("kept").save()
+    state.resume("kept")
+state.share()
+shards = distribution.sharded(lambda shard: tf.data.Dataset.from_tensors(tf.constant(shard)))
+print(distribution.own_copy(weight).numpy(), next(iter(shards)).values[0].numpy())
+"""
+    answers = [one.communicate(timeout=300) for one in start([], [], script=script)]
+    assert [out for out, _ in answers] == ["7.0 [0 2]\n", "7.0 [1 2]\n"], answers
+
+
 def test_mirrored_replicas_train_whole_graphs_and_samples():
     script = """
 from hashgnn_tf.backend import tf
 import hashgnn_tf as hg
 from hashgnn_tf.data.generate import planted_interactions
 from hashgnn_tf.data.splits import paper_split
+from hashgnn_tf.layers import IdEmbeddings
+from hashgnn_tf.training.distribution import sharded
 
 cpu = tf.config.list_physical_devices("CPU")[0]
 tf.config.set_logical_device_configuration(cpu, [tf.config.LogicalDeviceConfiguration()] * 2)
 split = paper_split(planted_interactions(400, 600, 12_000, communities=10))
-with tf.distribute.MirroredStrategy(["CPU:0", "CPU:1"]).scope():
+strategy = tf.distribute.MirroredStrategy(["CPU:0", "CPU:1"])
+with strategy.scope():
     for method, sampled in [("popular", None), ("hashnet", False), ("hashgnn", True)]:
         model = hg.train(split.train, method=method, bits=32, epochs=12, sampled=sampled)
         print(hg.evaluate(model, split.test, ks=[20])["hierarchical"]["recall@20"])
+
+    ids = IdEmbeddings(users=9, items=9, width=8)
+    step = tf.function(lambda: strategy.run(lambda: ids.rows("user", tf.constant([1]))))
+    ops = [op.type for op in step.get_concrete_function().graph.get_operations()]
+    assert (ops.count("ResourceGather"), ops.count("ReadVariableOp")) == (2, 0), ops
+    shards = sharded(lambda shard: tf.data.Dataset.from_tensors(shard.place))
+    assert [int(one) for one in next(iter(shards)).values] == [0, 1]
 """
     result = python("-c", script)
     assert result.returncode == 0, result.stderr
@@ -131,6 +172,7 @@ def test_shards_split_each_whole_graph_batch(planted, objective):
     ("cluster", "task", "expected"),
     [
         ({}, {}, (1, True)),
+        ({"master": ["a"]}, {"type": "master", "index": 0}, (1, True)),
         ({"worker": ["a", "b"]}, {"type": "worker", "index": 0}, (2, True)),
         ({"worker": ["a", "b"]}, {"type": "worker", "index": 1}, (2, False)),
         ({"chief": ["a"], "worker": ["b", "c"]}, {"type": "worker", "index": 0}, (3, False)),
@@ -147,10 +189,13 @@ def test_the_role_in_a_cluster(monkeypatch, cluster, task, expected):
     [
         ("{worker}", "Expecting"),
         ("[]", "list"),
-        ('{"cluster": {"worker": ["a"]}}', "lacks 'task'"),
-        ('{"cluster": {"worker": "a"}, "task": {"type": "worker", "index": 0}}', "in lists"),
-        ('{"cluster": {"worker": ["a"]}, "task": {"type": "worker", "index": 1}}', "no worker 1"),
-        ('{"cluster": {"ps": ["a"]}, "task": {"type": "ps", "index": 0}}', "not ps"),
+        ('{"cluster": {"worker": ["a", "b"]}}', "lacks 'task'"),
+        ('{"cluster": {"worker": "a:1"}, "task": {"type": "worker", "index": 0}}', "in lists"),
+        (
+            '{"cluster": {"worker": ["a", "b"]}, "task": {"type": "worker", "index": 2}}',
+            "no worker 2",
+        ),
+        ('{"cluster": {"ps": ["a", "b"]}, "task": {"type": "ps", "index": 0}}', "not ps"),
     ],
 )
 def test_a_wrong_tf_config_is_explained(monkeypatch, text, cause):

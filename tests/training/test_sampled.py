@@ -19,6 +19,7 @@ from hashgnn_tf.training.methods import method_recipe
 from hashgnn_tf.training.neighbours import NeighbourSampler, SubgraphSampler
 from hashgnn_tf.training.outputs import read_outputs
 from hashgnn_tf.training.recipe import Size, sized_for, steps_per_epoch
+from hashgnn_tf.training.sampled_batches import batch_nodes
 from tests.helpers import from_pairs
 
 SEED = tf.constant([1, 2], tf.int64)
@@ -169,6 +170,20 @@ def test_sampled_training_is_about_as_good(split, settings):
 def test_a_single_pair(method):
     model = hg.train(from_pairs([("a", "x")]), method=method, sampled=True, epochs=1)
     assert list(model.recommend(["a"])) == [[]]
+
+
+def test_the_hash_layer_is_standardised_by_many_nodes_however_small_the_batch(planted):
+    nodes = batch_nodes(recipe_for(planted, method="hashgnn", batch_size=1), planted)
+    assert len(nodes["user"]) > 0.9 * planted.user_count
+    assert len(nodes["item"]) == planted.item_count
+
+
+def test_a_new_item_gets_its_communitys_code(planted):
+    items = [*planted.item_ids, "i1003"]
+    table = pd.DataFrame({"item": items, "kind": [f"k{int(one[1:]) % 10}" for one in items]})
+    settings = {"epochs": 8, "temperature": 0.25, "hide_batch": True, "refit": False}
+    model = hg.train(planted, item_attributes=table, sampled=True, **settings)
+    assert {int(one[1:]) % 10 for one in model.similar_items(["i1003"], 10)[0]} == {3}
 
 
 def test_size_chooses_and_the_flag_overrides():

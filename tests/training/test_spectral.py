@@ -1,11 +1,14 @@
 import dataclasses
 
 import numpy as np
+import pytest
 
 from hashgnn_tf.data.generate import planted_interactions
 from hashgnn_tf.search.scoring import Scoring
+from hashgnn_tf.training import spectral
 from hashgnn_tf.training.outputs import Outputs
-from hashgnn_tf.training.spectral import FILTER_RANK, graph_filter, spectral_start
+from hashgnn_tf.training.recipe import FILTER_RANK
+from hashgnn_tf.training.spectral import graph_filter, spectral_start
 from tests.helpers import pairs_of
 
 
@@ -47,3 +50,12 @@ def test_the_start_already_knows_the_communities(planted):
     users, items = spectral_start(planted, 16, 0.1, 0)
     best = planted.item_ids[(users @ items.T).argmax(axis=1)]
     assert np.mean([u[-1] == i[-1] for u, i in zip(planted.user_ids, best, strict=True)]) > 0.9
+
+
+@pytest.mark.parametrize("rank", [8, 3])
+def test_a_tall_basis_is_orthonormal_and_keeps_its_span(rank):
+    rng = np.random.default_rng(0)
+    columns = (rng.normal(size=(2**17, rank)) @ rng.normal(size=(rank, 8))).astype(np.float32)
+    basis = spectral._orthonormal(columns)
+    np.testing.assert_allclose(np.linalg.svd(basis, compute_uv=False)[:rank], 1, atol=0.02)
+    np.testing.assert_allclose(basis @ (basis.T @ columns), columns, atol=0.02)

@@ -15,6 +15,7 @@ from hashgnn_tf.atomic import as_path
 from hashgnn_tf.data.attributes import Attributes
 from hashgnn_tf.data.interactions import Interactions
 from hashgnn_tf.data.reading import columns, records
+from hashgnn_tf.data.reading.clean import is_padding
 from hashgnn_tf.data.reading.features import column_features
 from hashgnn_tf.data.reading.frames import UNNAMED, numbered, read_frame
 from hashgnn_tf.data.reading.options import ReadOptions
@@ -151,8 +152,7 @@ def _id_place(names: list[str], side: str, id_column: str | int | None, first: i
 def _ids(column: pd.Series, side: str) -> pd.Series:
     ids = pd.Series(records.series_as_text(side, column).fill_null("").to_pylist(), column.index)
     trimmed = ids.str.strip(" \t")
-    # As in a log, spaces are layout only when every id has them or they even out the widths.
-    if (trimmed != ids).all() or ids.str.len().nunique() == 1:
+    if is_padding(ids, (trimmed != ids).to_numpy()):
         ids = trimmed
     for problem, rows in (
         ("has no id", trimmed == ""),

@@ -3,6 +3,7 @@
 import dataclasses
 import re
 import unicodedata
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -75,10 +76,8 @@ def _ids(table: Table, role: str) -> tuple[np.ndarray, np.ndarray]:
     if not table.padded:
         return ids, places
     trimmed = pc.utf8_trim(texts, _SPACES).to_numpy(zero_copy_only=False)
-    spaced = trimmed != ids
-    # Spaces are layout when every id has them, or when they bring all ids to one width.
-    filled = trimmed != ""
-    if spaced.any() and (spaced[filled].all() or len({len(one) for one in ids[filled]}) == 1):
+    spaced, filled = trimmed != ids, trimmed != ""
+    if spaced.any() and is_padding(ids[filled], spaced[filled]):
         table.notes.append(f"Removed the spaces that pad the {role} column.")
     else:
         if (spaced & filled).any():
@@ -87,6 +86,11 @@ def _ids(table: Table, role: str) -> tuple[np.ndarray, np.ndarray]:
         trimmed = np.where(filled, ids, "")
     merged, distinct = pd.factorize(trimmed)
     return np.asarray(distinct, object), merged.astype(np.int32)[places]
+
+
+def is_padding(ids: Iterable[str], spaced: np.ndarray) -> bool:
+    """Spaces are layout when every id has them, or when they bring all ids to one width."""
+    return bool(spaced.all()) or len({len(one) for one in ids}) == 1
 
 
 def _doubts_about(role: str, ids: np.ndarray) -> list[str]:

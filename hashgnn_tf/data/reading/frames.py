@@ -12,8 +12,8 @@ import pyarrow.parquet as pq
 from hashgnn_tf.data.reading import columns, records
 from hashgnn_tf.data.reading.dialect import BadQuotes, Dialect, Row, is_blank, usual_width
 from hashgnn_tf.data.reading.options import ReadOptions
-from hashgnn_tf.data.reading.sniff import DELIMITER_NAMES
-from hashgnn_tf.data.reading.streams import Lines, open_bytes
+from hashgnn_tf.data.reading.sniff import stated
+from hashgnn_tf.data.reading.streams import GUESSED, Lines, open_bytes
 from hashgnn_tf.data.reading.table import Table
 from hashgnn_tf.errors import InputError
 
@@ -29,7 +29,7 @@ def read_frame(path: Path, options: ReadOptions, notes: list[str]) -> pd.DataFra
     Text stays text. Without a header the columns are named "1", "2" and so on.
     """
     with open_bytes(path, options.member, notes) as stream:
-        if stream.peek(5)[:5] == b"PAR1\x15":
+        if records.is_parquet(stream):
             try:
                 table = pq.read_table(io.BytesIO(stream.read()))
             except (pa.ArrowException, OSError) as error:
@@ -38,9 +38,7 @@ def read_frame(path: Path, options: ReadOptions, notes: list[str]) -> pd.DataFra
         text = Lines(stream, options.encoding)
         lines = list(text)
     if text.guessed:
-        notes.append(
-            "Not UTF-8: read as Windows-1252. If that is wrong, give --attribute_encoding."
-        )
+        notes.append(GUESSED.format(flag="--attribute_encoding"))
     if re.match(r'\s*\{\s*"', "".join(lines[:3])):
         objects = dict(records.json_objects(lines, Table(ReadOptions())))
         frame = pd.DataFrame(list(objects.values()), list(objects), dtype=object)
@@ -87,11 +85,7 @@ def _delimited(lines: list[str], options: ReadOptions, notes: list[str]) -> pd.D
 
 def _dialect(lines: list[str], options: ReadOptions) -> Dialect:
     """The delimiter that gives most rows one width; of several, one that leaves a clean id."""
-    delimiters, skip = list(_DELIMITERS), options.skip_lines or 0
-    if lines and (declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0])):  # Excel's own line.
-        delimiters, skip = [declared[1]], max(skip, 1)
-    if options.delimiter is not None:
-        delimiters = [DELIMITER_NAMES.get(options.delimiter, options.delimiter)]
+    delimiters, skip = stated(lines, options, _DELIMITERS)
     sample = lines[: skip + _SAMPLE_LINES]
     if is_blank([line.strip() for line in sample[skip:]]):
         raise InputError("It holds no rows.")

@@ -16,7 +16,7 @@ from hashgnn_tf.data.reading import records
 from hashgnn_tf.data.reading.clean import to_interactions
 from hashgnn_tf.data.reading.delimited import read_delimited
 from hashgnn_tf.data.reading.options import ReadOptions
-from hashgnn_tf.data.reading.streams import Lines, open_bytes
+from hashgnn_tf.data.reading.streams import GUESSED, Lines, open_bytes
 from hashgnn_tf.data.reading.table import Table
 from hashgnn_tf.errors import InputError
 from hashgnn_tf.progress import logger
@@ -119,9 +119,7 @@ def _read_one(source: Any, name: str, options: ReadOptions) -> Interactions:
 def _read_file(path: Path, table: Table) -> Interactions:
     options = table.options
     with open_bytes(path, options.member, table.notes) as stream:
-        if options.format == "parquet" or (
-            not options.format and stream.peek(5)[:5] == b"PAR1\x15"
-        ):
+        if options.format == "parquet" or (not options.format and records.is_parquet(stream)):
             records.read_parquet(stream, table)
             return to_interactions(table)
         text = Lines(stream, options.encoding)
@@ -135,7 +133,7 @@ def _read_file(path: Path, table: Table) -> Interactions:
         else:
             read_delimited(lines, table)
     if text.guessed:
-        table.notes.append("Not UTF-8: read as Windows-1252. If that is wrong, give --encoding.")
+        table.notes.append(GUESSED.format(flag="--encoding"))
     data = to_interactions(table)
     if text.guessed:
         for one in itertools.chain(data.user_ids, data.item_ids):

@@ -1,5 +1,6 @@
 """Sources whose values have types: JSON Lines, Parquet, a DataFrame and a SciPy matrix."""
 
+import io
 import itertools
 import json
 import shutil
@@ -57,6 +58,10 @@ def json_objects(lines: Iterable[str], table: Table) -> Iterator[tuple[int, dict
             yield number, record
         else:
             table.bad_row(number, f"it is not one JSON object: {line.strip()!r:.80}")
+
+
+def is_parquet(stream: io.BufferedReader) -> bool:
+    return stream.peek(5)[:5] == b"PAR1\x15"
 
 
 def read_parquet(stream: IO[bytes], table: Table) -> None:

@@ -19,7 +19,7 @@ from hashgnn_tf.errors import InputError
 
 _MOST_TITLE_LINES = 20
 _DELIMITERS = ("\t", "::", ";", ",", "|", " ")
-DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 _TABLE_OR_LISTS = (
     "Cannot tell whether a row is one interaction or a user with all their items. Say which with "
     "--format=table or --format=adjacency."
@@ -28,14 +28,21 @@ _TABLE_OR_LISTS = (
 Candidate = tuple[Dialect, list[Row]]
 
 
-def detect(lines: Sequence[str], options: ReadOptions) -> Dialect:
-    skip = options.skip_lines or 0
-    delimiters: Sequence[str] = _DELIMITERS
-    if lines and (declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0])):  # Excel's own line.
+def stated(
+    lines: Sequence[str], options: ReadOptions, usual: Sequence[str]
+) -> tuple[Sequence[str], int]:
+    """The delimiters to try and the lines to skip, by the options or by Excel's `sep=` line."""
+    delimiters, skip = usual, options.skip_lines or 0
+    if lines and (declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0])):
         delimiters, skip = [declared[1]], max(skip, 1)
     if options.delimiter is not None:
-        delimiters = [DELIMITER_NAMES.get(options.delimiter, options.delimiter)]
-    elif options.format == "adjacency":
+        delimiters = [_DELIMITER_NAMES.get(options.delimiter, options.delimiter)]
+    return delimiters, skip
+
+
+def detect(lines: Sequence[str], options: ReadOptions) -> Dialect:
+    delimiters, skip = stated(lines, options, _DELIMITERS)
+    if options.delimiter is None and options.format == "adjacency":
         delimiters = [one for one in delimiters if one != "\t"]  # A space stands for tabs too.
     if is_blank([line.strip() for line in lines[skip:]]):
         raise InputError("It holds no rows.")

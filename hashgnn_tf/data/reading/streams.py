@@ -16,6 +16,7 @@ from hashgnn_tf.errors import InputError
 from hashgnn_tf.progress import name_some
 
 HEAD_BYTES = 2**16
+GUESSED = "Not UTF-8: read as Windows-1252. If that is wrong, give {flag}."
 _RATIO_APPLIES_FROM = 2**26  # A small file may compress as well as it likes.
 _LOG_NAME = re.compile(r"(ratings?|interactions?|events?|clicks?)\.\w+|u\.data|.*\.inter")
 _MARKS = (

@@ -19,9 +19,9 @@ from hashgnn_tf.backend import tf
 from hashgnn_tf.data.interactions import Interactions
 from hashgnn_tf.data.splits import paper_split
 from hashgnn_tf.progress import logger
-from hashgnn_tf.training.api import open_run
 from hashgnn_tf.training.config import TrainConfig
 from hashgnn_tf.training.methods import METHODS, method_recipe
+from hashgnn_tf.training.opening import open_run
 from hashgnn_tf.training.recipe import Recipe, sized_for
 from hashgnn_tf.training.run_folder import CHECKPOINTS, CURVES
 from hashgnn_tf.training.stages import learn, trial_merit

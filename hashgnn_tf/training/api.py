@@ -3,29 +3,24 @@
 TensorFlow is imported only once the arguments and the folder have passed their checks.
 """
 
-import contextlib
 import dataclasses
 import json
-from collections.abc import Iterable, Iterator
 from typing import Any
 
 from hashgnn_tf import atomic
-from hashgnn_tf.data.interactions import Interactions
 from hashgnn_tf.data.reading.attributes import attach_attributes
 from hashgnn_tf.data.reading.read import read_interactions
 from hashgnn_tf.data.splits import VALIDATION_SHARE, Split, hold_out, split_latest
-from hashgnn_tf.errors import HashGNNError, InputError
+from hashgnn_tf.errors import InputError
 from hashgnn_tf.evaluation.evaluate import evaluate
 from hashgnn_tf.progress import logger
 from hashgnn_tf.search.ranker import CANDIDATES
 from hashgnn_tf.search.recommender import Recommender
 from hashgnn_tf.settings import check_choice, from_keywords
-from hashgnn_tf.training.cluster import role
-from hashgnn_tf.training.config import ENCODERS, TrainConfig
-from hashgnn_tf.training.memory import check_memory
+from hashgnn_tf.training.config import TrainConfig
 from hashgnn_tf.training.methods import method_recipe
-from hashgnn_tf.training.recipe import Recipe, Size
-from hashgnn_tf.training.run_folder import METRICS, SAVED_MODEL, RunFolder
+from hashgnn_tf.training.opening import open_run, recipe_for
+from hashgnn_tf.training.run_folder import METRICS, SAVED_MODEL
 
 VALIDATION_SPLITS = ("random", "time")
 
@@ -62,7 +57,7 @@ def train(
     data = attach_attributes(read_interactions(data), user_attributes, item_attributes)
     if not len(data):
         raise InputError("There are no interactions to train on.")
-    recipe = _recipe_for(config, data)
+    recipe = recipe_for(config, data)
     if split == "time":
         parts = split_latest(data, VALIDATION_SHARE)
     else:
@@ -104,7 +99,7 @@ def run_experiment(
     sizes = {name: len(part) for name, part in parts.items()}
     if not sizes["train"] or not sizes["test"]:
         raise InputError(f"The split leaves a part empty: {sizes}")
-    recipe = _recipe_for(config, split.train)
+    recipe = recipe_for(config, split.train)
     logger.info("Training %s, %d bits. Pairs: %s", recipe.method, recipe.bits, sizes)
     with open_run(out, recipe, parts.values(), overwrite, config.memory_gib) as run:
         from hashgnn_tf.serving.saved_model import export_saved_model
@@ -128,55 +123,3 @@ def run_experiment(
             export_saved_model(recommender, run.path / SAVED_MODEL, candidates=candidates)
             atomic.write_text(run.path / METRICS, json.dumps(metrics, indent=2) + "\n")
     return metrics
-
-
-def _recipe_for(config: TrainConfig, data: Interactions) -> Recipe:
-    recipe = method_recipe(config, _size(data))
-    if recipe.fanout:
-        logger.info("Sampling subgraphs, with fan-outs of %s.", recipe.fanouts)
-    return recipe
-
-
-def _size(data: Interactions) -> Size:
-    return Size(data.user_count, data.item_count, len(data))
-
-
-@contextlib.contextmanager
-def open_run(
-    out: atomic.StrPath | None,
-    recipe: Recipe,
-    parts: Iterable[Interactions],
-    overwrite: bool,
-    memory_gib: float | None = None,
-) -> Iterator[RunFolder]:
-    """The folder of the run that these settings and data make. Of workers, only the chief's.
-
-    The first of `parts` is the training part.
-    """
-    cluster, parts = role(), list(parts)
-    identity = {"recipe": recipe.settings(), "data": [part.fingerprint() for part in parts]}
-    with contextlib.ExitStack() as stack:
-        try:
-            check_memory(recipe, _size(parts[0]), memory_gib)
-            if recipe.encoder not in (*ENCODERS, "none"):
-                _check_own_encoder(recipe)
-            folder = RunFolder.open(out if cluster.is_chief else None, identity, overwrite)
-            run = stack.enter_context(folder)
-        except (HashGNNError, OSError):
-            if cluster.workers > 1:
-                from hashgnn_tf.training.distribution import refuse
-
-                refuse()
-            raise
-        from hashgnn_tf.training.distribution import together
-
-        with together(identity):
-            yield run
-
-
-def _check_own_encoder(recipe: Recipe) -> None:
-    from hashgnn_tf.training.distribution import strategy
-    from hashgnn_tf.training.encoders import check_encoder
-
-    strategy()  # It must be made before any other use of TensorFlow.
-    check_encoder(recipe)

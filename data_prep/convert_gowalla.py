@@ -29,9 +29,7 @@ class GowallaFlags:
 def convert(source: str, flags: GowallaFlags) -> None:
     if not flags.out:
         raise InputError("Name a file with --out=FILE.")
-    target = atomic.as_path(flags.out)
-    if target.is_dir() or (target.exists() and not flags.overwrite):
-        raise InputError(f"{target} exists. Choose another path, or give --overwrite.")
+    target = atomic.new_file(flags.out, flags.overwrite)
     data = read_interactions(source, k_core=flags.k_core, **_LAYOUT)
     assert data.times is not None
     columns = {"user": data.user_ids[data.users], "item": data.item_ids[data.items]}

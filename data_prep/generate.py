@@ -1,7 +1,6 @@
 """Writes a generated log, by default as large as the paper's Alibaba graph."""
 
 import dataclasses
-import math
 import sys
 
 import numpy as np
@@ -10,11 +9,8 @@ import pyarrow.csv
 
 from hashgnn_tf import atomic, limits
 from hashgnn_tf.cli.command import Command
-from hashgnn_tf.data.generate import ALIBABA, GENERATED_MARK, power_law_interactions
-from hashgnn_tf.errors import InputError
+from hashgnn_tf.data.generate import GENERATED_MARK, power_law_interactions, share_of_alibaba
 from hashgnn_tf.settings import setting
-
-_LEAST_SCALE, _MOST_SCALE = 1e-4, 50
 
 
 @dataclasses.dataclass(frozen=True)
@@ -25,13 +21,9 @@ class GenerateFlags:
 
 
 def generate(file: str, flags: GenerateFlags) -> None:
-    path = atomic.as_path(file)
-    if path.is_dir() or (path.exists() and not flags.overwrite):
-        raise InputError(f"{path} exists. Choose another name, or replace a file with --overwrite.")
-    if not _LEAST_SCALE <= flags.scale <= _MOST_SCALE:
-        raise InputError(f"scale must be from {_LEAST_SCALE} to {_MOST_SCALE}: {flags.scale}")
+    path = atomic.new_file(file, flags.overwrite)
     seed = limits.check_integer("seed", flags.seed, 0)
-    data = power_law_interactions(*(math.ceil(n * flags.scale) for n in ALIBABA), seed=seed)
+    data = power_law_interactions(*share_of_alibaba(flags.scale), seed=seed)
     columns = {
         "user": pa.array(data.user_ids).take(data.users),
         "item": pa.array(data.item_ids).take(data.items),

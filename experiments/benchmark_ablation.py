@@ -2,6 +2,7 @@
 
 import dataclasses
 import sys
+from pathlib import Path
 from typing import Any
 
 from measuring import Results
@@ -56,8 +57,9 @@ def benchmark(flags: AblationFlags, place: DataDir) -> None:
     whole = dataclasses.replace(
         METHODS["hashgnn_plus"], bits=64, epochs=flags.epochs, tuned=(), refit=False
     )
+    setup = f"{Path(flags.dataset).name} {flags.split} epochs={flags.epochs}"
     for name, change in CHANGES.items():
-        results.measure(name, recall, split, dataclasses.replace(whole, **change))
+        results.measure(f"{setup} {name}", recall, split, dataclasses.replace(whole, **change))
 
 
 if __name__ == "__main__":

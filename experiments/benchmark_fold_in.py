@@ -2,6 +2,7 @@
 
 import dataclasses
 import sys
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -76,9 +77,8 @@ def compare(flags: FoldInFlags, place: DataDir) -> dict[str, Any]:
 
 
 def benchmark(flags: FoldInFlags, place: DataDir) -> None:
-    Results(flags.out).measure(
-        f"{flags.dataset} {flags.split} {flags.method}", compare, flags, place
-    )
+    name = f"{Path(flags.dataset).name} {flags.split} {flags.method} epochs={flags.epochs}"
+    Results(flags.out).measure(name, compare, flags, place)
 
 
 if __name__ == "__main__":

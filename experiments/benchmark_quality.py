@@ -8,6 +8,7 @@ from typing import Any
 from measuring import Results, timed
 
 from hashgnn_tf import Recommender, evaluate
+from hashgnn_tf.atomic import as_path
 from hashgnn_tf.cli.command import Command
 from hashgnn_tf.cli.source import DataDir
 from hashgnn_tf.data.datasets import load_split
@@ -63,7 +64,7 @@ def benchmark(flags: QualityFlags, place: DataDir) -> None:
     split = load_split(flags.dataset, flags.split, data_dir=place.data_dir)
     name, results = Path(flags.dataset).name, Results(flags.out)
     for bits in filter(None, flags.bits.split(",")):
-        folder = Path(flags.runs, name, f"hashgnn_plus-{bits}-{flags.split}-seed0")
+        folder = as_path(flags.runs) / name / f"hashgnn_plus-{bits}-{flags.split}-seed0"
         results.measure(f"{name} {flags.split} hashgnn_plus {bits}", ours, split, int(bits), folder)
     for factors in filter(None, flags.factors.split(",")):
         results.measure(f"{name} {flags.split} als {factors}", peer, split, "als", int(factors))

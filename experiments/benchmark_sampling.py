@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import math
 import sys
 from typing import Any
 
@@ -11,7 +10,7 @@ from measuring import Results, best_time
 
 from hashgnn_tf.backend import tf
 from hashgnn_tf.cli.command import Command
-from hashgnn_tf.data.generate import ALIBABA, power_law_interactions
+from hashgnn_tf.data.generate import power_law_interactions, share_of_alibaba
 from hashgnn_tf.data.interactions import Interactions
 from hashgnn_tf.settings import setting
 from hashgnn_tf.training.build import build_batches, build_model
@@ -32,7 +31,7 @@ class SamplingFlags:
 
 @functools.lru_cache(1)
 def generated(scale: str) -> Interactions:
-    return power_law_interactions(*(math.ceil(count * float(scale)) for count in ALIBABA))
+    return power_law_interactions(*share_of_alibaba(scale))
 
 
 def samplers(scale: str) -> dict[str, Any]:

@@ -21,10 +21,14 @@ from measuring import Results, best_time, timed
 import hashgnn_tf as hg
 from hashgnn_tf import atomic
 from hashgnn_tf.cli.command import Command
+from hashgnn_tf.data.generate import share_of_alibaba
 from hashgnn_tf.data.ragged import Ragged
 from hashgnn_tf.data.splits import hold_out
 from hashgnn_tf.evaluation.metrics import mean_metrics
-from hashgnn_tf.settings import setting
+from hashgnn_tf.settings import check_choice, setting
+from hashgnn_tf.training.config import TrainConfig
+from hashgnn_tf.training.methods import method_recipe
+from hashgnn_tf.training.recipe import Size
 from hashgnn_tf.training.run_folder import CURVES, SAVED_MODEL
 
 _GENERATE = Path(__file__).parent.parent / "data_prep" / "generate.py"
@@ -138,8 +142,15 @@ def benchmark(flags: ScaleFlags) -> None:
         raise hg.InputError(
             "An epoch is timed from the end of the last, so give --epochs=2 or more."
         )
-    results, folder = Results(flags.out), Path(flags.folder)
-    measured = {scale: stages(scale, folder, results, flags) for scale in flags.scales.split(",")}
+    check_choice("method", flags.method, ("hashgnn_plus", "hashgnn"))
+    config, scales = TrainConfig(method=flags.method), flags.scales.split(",")
+    if len({method_recipe(config, Size(*share_of_alibaba(one))) for one in scales}) > 1:
+        raise hg.InputError(
+            "A small graph is trained in another way, so these scales cannot be compared. Keep "
+            "them all at 0.1 or more, or all at 0.08 or less."
+        )
+    results, folder = Results(flags.out), atomic.as_path(flags.folder)
+    measured = {scale: stages(scale, folder, results, flags) for scale in scales}
     for (small, less), (large, more) in itertools.pairwise(measured.items()):
         for stage in less:
             time, memory = (more[stage][key] / less[stage][key] for key in ("seconds", "peak_gib"))
@@ -152,7 +163,7 @@ if __name__ == "__main__":
     Command(
         name="python experiments/benchmark_scale.py",
         summary=__doc__,
-        example="python experiments/benchmark_scale.py --scales=0.01,0.1",
+        example="python experiments/benchmark_scale.py --scales=0.1",
         groups=(ScaleFlags,),
         run=benchmark,
     ).main(sys.argv[1:])

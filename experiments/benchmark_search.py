@@ -10,7 +10,7 @@ from typing import Any
 
 import faiss
 import numpy as np
-from measuring import Results, best_time, timed
+from measuring import Results, best_time, run_name, timed
 from numba import njit
 from numba.extending import intrinsic
 
@@ -190,9 +190,9 @@ def benchmark(flags: SearchFlags) -> None:
                     f"{level} {part} {items} {bits}", measures[part], int(items), int(bits)
                 )
     if flags.model is not None:
-        bits = str(Recommender.load(flags.model).bits)
-        results.measure(f"{level} learned scan {bits}", learned, flags.model)
-        results.measure(f"{level} learned hierarchical {bits}", learned_hierarchical, flags.model)
+        name = f"{level} {run_name(flags.model)}"
+        results.measure(f"{name} scan", learned, flags.model)
+        results.measure(f"{name} hierarchical", learned_hierarchical, flags.model)
 
 
 if __name__ == "__main__":

@@ -5,12 +5,11 @@ import dataclasses
 import functools
 import sys
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import faiss
 import numpy as np
-from measuring import Results, best_time, timed
+from measuring import Results, best_time, run_name, timed
 
 from hashgnn_tf import HammingIndex, Recommender
 from hashgnn_tf.cli.command import Command
@@ -90,13 +89,15 @@ def measure(
 
 
 def benchmark(folder: str, flags: SublinearFlags) -> None:
+    kinds = flags.indexes.split(",")
+    for kind in kinds:
+        check_choice("An index", kind, _EFFORTS)
     faiss.omp_set_num_threads(threads.thread_count())
     results, tables = Results(flags.out), Recommender.load(folder).tables
     queries = np.random.default_rng(0).permutation(tables.users.codes)[:_QUERIES]
     offsets = tables.popularity_terms()[0] * (flags.offsets is not False)
-    for kind in flags.indexes.split(","):
-        check_choice("An index", kind, _EFFORTS)
-        name = f"{Path(folder).resolve().name}, {'with' if offsets.any() else 'no'} offsets"
+    name = f"{run_name(folder)}, {'with' if offsets.any() else 'no'} offsets"
+    for kind in kinds:
         results.measure(f"{name}, {kind}", measure, kind, queries, tables.items.codes, offsets)
 
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import sys
+from pathlib import Path
 from typing import Any
 
 from measuring import Results, best_time, timed
@@ -20,11 +21,12 @@ from hashgnn_tf.training.build import build_batches, build_model
 from hashgnn_tf.training.fit import fit
 from hashgnn_tf.training.learners import Stage, run_learner
 from hashgnn_tf.training.methods import METHODS
-from hashgnn_tf.training.outputs import Outputs, first_scoring, read_outputs
+from hashgnn_tf.training.outputs import first_scoring, read_outputs
 from hashgnn_tf.training.recipe import Recipe, sized_for
 from hashgnn_tf.training.stages import trial_merit
 from hashgnn_tf.training.tuning import tune_recipe
 from hashgnn_tf.training.validation import Validator
+from hashgnn_tf.training.vectors import Outputs
 
 _EPOCHS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 50)
 
@@ -87,10 +89,11 @@ def benchmark(flags: TrainingFlags, place: DataDir) -> None:
         load_split(flags.dataset, flags.split, data_dir=place.data_dir),
         Results(flags.out),
     )
+    data = f"{Path(flags.dataset).name} {flags.split}"
     for method, bits in (("hashgnn_plus", 64), ("hashgnn", 32)):
         recipe = dataclasses.replace(METHODS[method], bits=bits)
-        results.measure(f"step {method} {bits}", step_times, split, recipe)
-    results.measure("time to ALS", time_to_als, split)
+        results.measure(f"{data} step {method} {bits}", step_times, split, recipe)
+    results.measure(f"{data} time to ALS", time_to_als, split)
 
 
 if __name__ == "__main__":

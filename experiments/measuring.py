@@ -33,7 +33,7 @@ class Results:
     """A JSON file of named measurements. Those that it already holds are not taken again."""
 
     def __init__(self, path: atomic.StrPath) -> None:
-        self.path = Path(path)
+        self.path = atomic.as_path(path)
         self.rows = read_rows(self.path) if self.path.exists() else {}
 
     def add(self, name: str, row: dict[str, Any]) -> None:
@@ -47,6 +47,11 @@ class Results:
             self.add(name, take(*arguments))
         print(f"{name}: {json.dumps(self.rows[name])}", flush=True)
         return self.rows[name]
+
+
+def run_name(folder: str) -> str:
+    """For a row's name. The folder above a run's tells its data set."""
+    return "/".join(atomic.as_path(folder).resolve().parts[-2:])
 
 
 def read_rows(path: Path) -> dict[str, Any]:

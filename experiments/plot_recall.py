@@ -2,11 +2,11 @@
 
 import dataclasses
 import sys
-from pathlib import Path
 
 from matplotlib.figure import Figure
 from measuring import read_rows
 
+from hashgnn_tf.atomic import as_path
 from hashgnn_tf.cli.command import Command
 from hashgnn_tf.settings import setting
 
@@ -22,7 +22,7 @@ class PlotFlags:
 
 
 def plot(flags: PlotFlags) -> None:
-    rows = read_rows(Path(flags.results))
+    rows = read_rows(as_path(flags.results))
     figure = Figure(figsize=(7.5, 4.2), layout="constrained")
     axes = figure.subplots()
     lines = [

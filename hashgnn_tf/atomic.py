@@ -8,6 +8,8 @@ import uuid
 from collections.abc import Iterator
 from pathlib import Path
 
+from hashgnn_tf.errors import InputError
+
 StrPath = str | os.PathLike[str]
 PARTIAL_SUFFIX = ".partial"
 
@@ -15,6 +17,14 @@ PARTIAL_SUFFIX = ".partial"
 def as_path(path: StrPath) -> Path:
     """With `~` expanded where it can be: `~$log.csv` is a file's name, not a user's."""
     return Path(os.path.expanduser(path))
+
+
+def new_file(name: StrPath, overwrite: bool) -> Path:
+    """The path, if a file can be written there without losing anything unasked."""
+    path = as_path(name)
+    if path.is_dir() or (path.exists() and not overwrite):
+        raise InputError(f"{path} exists. Choose another name, or replace a file with --overwrite.")
+    return path
 
 
 def sync(path: Path) -> None:
@@ -41,7 +51,7 @@ def remove(path: Path) -> None:
 @contextlib.contextmanager
 def replacing(target: StrPath) -> Iterator[Path]:
     """Yields a path to write a file or folder to, which becomes `target` on success."""
-    final = Path(target).resolve()
+    final = as_path(target).resolve()
     final.parent.mkdir(parents=True, exist_ok=True)
     draft = final.with_name(f".{final.name}.{uuid.uuid4().hex[:8]}{PARTIAL_SUFFIX}")
     try:

@@ -10,6 +10,7 @@ MAX_UNPACKED_BYTES = 2**36
 MAX_COMPRESSION_RATIO = 200
 MAX_BITS = 4096
 MAX_K = 10**7
+LEAST_TEMPERATURE = 0.02  # Keeps exp(cosine / temperature) well inside float32.
 
 
 def check_integer(name: str, value: object, low: int, high: int | None = None) -> int:

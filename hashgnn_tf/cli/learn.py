@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import json
-from pathlib import Path
 
 from hashgnn_tf.atomic import as_path
 from hashgnn_tf.cli.command import Command
@@ -72,7 +71,7 @@ def update(
         len(after.tables.item_ids) - len(before.tables.item_ids),
         len(after.tables.seen.values) - len(before.tables.seen.values),
     )
-    if (exported := Path(out, SAVED_MODEL)).exists():
+    if (exported := as_path(out) / SAVED_MODEL).exists():
         logger.warning("%s is from before this update. Export it again.", exported)
     _report(after, out)
 

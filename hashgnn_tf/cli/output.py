@@ -39,10 +39,7 @@ class Output:
         path = as_path(self.output)
         if path.suffix.lower() not in _WRITERS:
             raise InputError(f"--output must end in one of {', '.join(_WRITERS)}: {path}")
-        if path.is_dir() or (path.exists() and not self.overwrite):
-            raise InputError(
-                f"{path} exists. Choose another name, or replace a file with --overwrite."
-            )
+        atomic.new_file(path, self.overwrite)
 
     def write(self, batches: Iterable[Columns]) -> None:
         """Writes at least one batch, to the file or as CSV to standard output."""

@@ -1,5 +1,7 @@
 """Generated interactions with planted communities, for the demo, tests and benchmarks."""
 
+import math
+
 import numpy as np
 
 from hashgnn_tf.data.interactions import Interactions
@@ -9,9 +11,10 @@ from hashgnn_tf.errors import InputError
 GENERATED_MARK = "# Generated data"
 ALIBABA = 601_946, 4_167_708, 28_489_957  # The users, items and pairs of the paper's largest graph.
 
+_LEAST_SCALE, _MOST_SCALE = 1e-4, 50
 _LEAST_DRAWS = 10  # The paper keeps users with so many interactions.
 _USERS_PER_COMMUNITY = 500
-_APPEAL_POWER, _ACTIVITY_TAIL = 0.8, 2.5
+_APPEAL_POWER, _ACTIVITY_TAIL, _LOYALTY = 0.8, 2.5, 0.8
 _FIRST_SECOND, _SECONDS = 1_700_000_000, 9 * 86_400
 
 
@@ -46,14 +49,22 @@ def planted_interactions(
     return data.without_repeats().without_idle_ids()
 
 
-def power_law_interactions(
-    users: int, items: int, pairs: int, *, loyalty: float = 0.8, seed: int = 0
-) -> Interactions:
+def share_of_alibaba(scale: float | str) -> list[int]:
+    """That share of the users, items and pairs of `ALIBABA`."""
+    try:
+        if _LEAST_SCALE <= float(scale) <= _MOST_SCALE:
+            return [math.ceil(count * float(scale)) for count in ALIBABA]
+    except ValueError:
+        pass
+    raise InputError(f"scale must be a number from {_LEAST_SCALE} to {_MOST_SCALE}: {scale}")
+
+
+def power_law_interactions(users: int, items: int, pairs: int, *, seed: int = 0) -> Interactions:
     """Exactly so many users, items and distinct pairs, in random order over nine days.
 
     Users' activity has a Pareto tail, and an item's appeal falls as a power of its number. There is
     a community for each 500 users, to which users and items belong by their number's remainder. A
-    user picks from their own with probability `loyalty`, and else from all items.
+    user picks from their own four times in five, and else from all items.
     """
     communities = max(1, min(users // _USERS_PER_COMMUNITY, items))
     if not 0 < _LEAST_DRAWS * users + items <= pairs <= users * items // 4:
@@ -65,7 +76,7 @@ def power_law_interactions(
     activity = rng.pareto(_ACTIVITY_TAIL, users)
 
     def picks(user: np.ndarray) -> np.ndarray:
-        loyal = rng.random(len(user)) < loyalty
+        loyal = rng.random(len(user)) < _LOYALTY
         first, stride = loyal * (user % communities), np.where(loyal, communities, 1)
         choices, rise = -((first - items) // stride), 1 - _APPEAL_POWER
         rank = (1 + rng.random(len(user)) * ((choices + 1) ** rise - 1)) ** (1 / rise) - 1

@@ -114,7 +114,7 @@ class Interactions:
 
 def concatenate(parts: Sequence[Interactions]) -> Interactions:
     """The parts' pairs end to end, repeats and all. The first part keeps its numbers, and its
-    attributes are the whole's."""
+    attributes and rating filter are the whole's."""
     user_ids, users = _join([(part.user_ids, part.users) for part in parts])
     item_ids, items = _join([(part.item_ids, part.items) for part in parts])
     times = [part.times for part in parts if part.times is not None]
@@ -127,6 +127,7 @@ def concatenate(parts: Sequence[Interactions]) -> Interactions:
         np.concatenate(times) if untimed is None else None,
         (untimed or parts[0]).why_no_times,
         tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+        min_rating=parts[0].min_rating,
         attributes=parts[0].attributes,
     )
 

@@ -2,7 +2,7 @@
 
 A binariser is called with the hash layer, its inputs, a level that a schedule moves as training
 goes on, and a stateless seed. `level_name` is what TensorBoard calls that level, and `embed`
-gives the continuous embedding of the trained model.
+gives the continuous embedding of the trained model: tanh(`sharpness` * the layer's logits).
 """
 
 from typing import Any
@@ -16,6 +16,7 @@ class GuidedSign(keras.layers.Layer):
     """Eq. 8 of Tan et al. (2020): each element is z with probability p, and else sign(z)."""
 
     level_name = "p"
+    sharpness = 1.0
 
     def call(self, layer: HashLayer, inputs: tf.Tensor, p: tf.Tensor, seed: tf.Tensor) -> tf.Tensor:
         return layer(inputs, bernoulli_mask((tf.shape(inputs)[0], layer.bits), p, seed))[1]
@@ -39,6 +40,10 @@ class ScaledTanh(keras.layers.Layer):
             trainable=False,
             aggregation=tf.VariableAggregation.ONLY_FIRST_REPLICA,
         )
+
+    @property
+    def sharpness(self) -> tf.Tensor:
+        return tf.convert_to_tensor(self.beta)
 
     def call(
         self, layer: HashLayer, inputs: tf.Tensor, beta: tf.Tensor, seed: tf.Tensor
@@ -66,16 +71,20 @@ class GumbelSoftmax(keras.layers.Layer):
         super().__init__(**kwargs)
         self.log_sharpness = self.add_weight("log_sharpness", (), initializer="zeros")
 
+    @property
+    def sharpness(self) -> tf.Tensor:
+        return tf.exp(self.log_sharpness)
+
     def call(
         self, layer: HashLayer, inputs: tf.Tensor, temperature: tf.Tensor, seed: tf.Tensor
     ) -> tf.Tensor:
-        logits = tf.exp(self.log_sharpness) * layer.logits(inputs)
+        logits = self.sharpness * layer.logits(inputs)
         uniform = tf.random.stateless_uniform(tf.shape(logits), seed, 1e-7, 1 - 1e-7)
         return tf.tanh((logits + tf.math.log(uniform / (1 - uniform)) / 2) / temperature)
 
     def embed(self, layer: HashLayer, inputs: tf.Tensor) -> tf.Tensor:
         """The expected value of each bit."""
-        return tf.tanh(tf.exp(self.log_sharpness) * layer.logits(inputs))
+        return tf.tanh(self.sharpness * layer.logits(inputs))
 
 
 def bernoulli_mask(shape: tuple[Any, int], p: tf.Tensor, seed: Any) -> tf.Tensor:

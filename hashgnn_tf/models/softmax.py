@@ -5,9 +5,8 @@ from typing import Any
 
 from hashgnn_tf.backend import keras, tf
 from hashgnn_tf.errors import InputError
+from hashgnn_tf.limits import LEAST_TEMPERATURE
 from hashgnn_tf.models.products import log_sum_exp, pair_products
-
-LEAST_TEMPERATURE = 0.02  # Keeps exp(cosine / temperature) well inside float32.
 
 
 @keras.utils.register_keras_serializable(package="hashgnn")

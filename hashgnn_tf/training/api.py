@@ -87,6 +87,8 @@ def run_experiment(
 ) -> dict[str, Any]:
     """Trains, scores the test part, and exports. Returns what it writes to `metrics.json`.
 
+    If `out` holds this very run, finished, its metrics are returned. So a series can be resumed.
+
     Args:
         split: The three parts. Training never sees the test part.
         config: The settings.
@@ -101,10 +103,15 @@ def run_experiment(
         raise InputError(f"The split leaves a part empty: {sizes}")
     recipe = recipe_for(config, split.train)
     logger.info("Training %s, %d bits. Pairs: %s", recipe.method, recipe.bits, sizes)
-    with open_run(out, recipe, parts.values(), overwrite, config.memory_gib) as run:
+    stored = _stored_metrics(out)
+    keep = stored.get("candidates") == candidates
+    with open_run(out, recipe, parts.values(), overwrite, config.memory_gib, keep) as run:
         from hashgnn_tf.serving.saved_model import export_saved_model
+        from hashgnn_tf.training.distribution import from_chief
         from hashgnn_tf.training.stages import learn
 
+        if from_chief(float(run.finished)):
+            return stored
         recommender = learn(recipe, split.train, split.validation, run, fold_back=False)
         recommender.info |= labels
         run.save(recommender)
@@ -114,6 +121,7 @@ def run_experiment(
             "method": recipe.method,
             "bits": recipe.bits,
             "seed": recipe.seed,
+            "candidates": candidates,
             "pairs": sizes,
             "train_seconds": recommender.info["train_seconds"],
             "test": evaluate(recommender, split.test, candidates=candidates),
@@ -123,3 +131,10 @@ def run_experiment(
             export_saved_model(recommender, run.path / SAVED_MODEL, candidates=candidates)
             atomic.write_text(run.path / METRICS, json.dumps(metrics, indent=2) + "\n")
     return metrics
+
+
+def _stored_metrics(out: atomic.StrPath) -> dict[str, Any]:
+    try:
+        return dict(json.loads((atomic.as_path(out) / METRICS).read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return {}

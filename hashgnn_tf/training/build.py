@@ -52,7 +52,7 @@ def build_model(
     schedule = rate if recipe.literal else keras.optimizers.schedules.CosineDecay(rate, steps)
     tables, decayed = [], features.weights
     slow = [*model.encoder.trainable_weights, *model.hash_layer.trainable_weights]
-    if recipe.fanout:  # The rate and the decay are then Adagrad's, too high for anything else.
+    if recipe.fanout:  # The rate and the decay are then Adagrad's, too high for shared layers.
         ids = features.ids if isinstance(features, layers.WithAttributes) else features
         tables, decayed = list(ids.tables.values()), []
         slow += features.trainable_weights

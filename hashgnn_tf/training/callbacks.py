@@ -24,6 +24,10 @@ _TAGS = {
 }
 
 
+def _is_due(epoch: int, period: int, epochs: int) -> bool:
+    return (epoch + 1) % period == 0 or epoch + 1 == epochs
+
+
 class StopOnNaN(keras.callbacks.Callback):
     def on_train_batch_end(self, batch: int, logs: Logs) -> None:
         if not math.isfinite(logs["loss"]):
@@ -39,7 +43,7 @@ class Check(keras.callbacks.Callback):
         self._measure, self._period = measure, period
 
     def on_epoch_end(self, epoch: int, logs: Logs) -> None:
-        if (epoch + 1) % self._period == 0 or epoch + 1 == self.params["epochs"]:
+        if _is_due(epoch, self._period, self.params["epochs"]):
             logs.update(self._measure())
 
 
@@ -111,7 +115,7 @@ class SaveCheckpoint(keras.callbacks.Callback):
         self._manager, self._period = manager, period
 
     def on_epoch_end(self, epoch: int, logs: Logs) -> None:
-        if (epoch + 1) % self._period == 0 or epoch + 1 == self.params["epochs"]:
+        if _is_due(epoch, self._period, self.params["epochs"]):
             self._manager.save(checkpoint_number=epoch + 1)
 
 

@@ -13,8 +13,8 @@ import scipy.sparse.linalg
 from hashgnn_tf.data.interactions import Interactions
 from hashgnn_tf.layers.graph import ITEM, USER
 from hashgnn_tf.progress import logger
-from hashgnn_tf.training.outputs import Outputs
 from hashgnn_tf.training.spectral import GraphFilter
+from hashgnn_tf.training.vectors import Outputs
 
 _PENALTY = 5.0  # A feature's weight is halved if it has about this many nodes.
 

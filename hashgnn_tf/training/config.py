@@ -26,7 +26,7 @@ _RANGES = {
     "weight_decay": (0, math.inf),
     "ranking_weight": (0, math.inf),
     "margin": (0, math.inf),
-    "temperature": (0.02, math.inf),
+    "temperature": (limits.LEAST_TEMPERATURE, math.inf),
     "p_start": (0, 1),
     "p_end": (0, 1),
     "fixed_p": (0, 1),
@@ -46,7 +46,7 @@ class TrainConfig:
     seed: int = setting(0, "Fixes the split and the training.")
     epochs: int | None = setting(None, "Passes over the training pairs, at most.")
     batch_size: int | None = setting(None, "Pairs per step.")
-    learning_rate: float | None = setting(None, "Adam's first rate; layers take a tenth of it.")
+    learning_rate: float | None = setting(None, "The input vectors' first rate; layers take less.")
     weight_decay: float | None = setting(None, "Decoupled weight decay of the input vectors.")
     patience: int | None = setting(None, "Validation checks without a gain before stopping.")
     negatives: int | None = setting(None, "Negatives per pair, or per batch for hashgnn_plus.")

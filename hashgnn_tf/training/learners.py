@@ -14,10 +14,11 @@ from hashgnn_tf.layers.graph import ITEM, USER
 from hashgnn_tf.search.scoring import Scoring
 from hashgnn_tf.training.fit import fit
 from hashgnn_tf.training.methods import CONTINUOUS
-from hashgnn_tf.training.outputs import Outputs, first_scoring, outputs_reader
+from hashgnn_tf.training.outputs import first_scoring, outputs_reader
 from hashgnn_tf.training.recipe import Recipe
 from hashgnn_tf.training.run_folder import CHECKPOINTS, CURVES, RunFolder
 from hashgnn_tf.training.validation import Validator
+from hashgnn_tf.training.vectors import Outputs
 
 
 class Learned(NamedTuple):

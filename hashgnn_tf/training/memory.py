@@ -1,7 +1,9 @@
 """Whether a run fits in memory, told before it starts. Needs no TensorFlow."""
 
 import contextlib
+import itertools
 import math
+import operator
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -20,6 +22,7 @@ from hashgnn_tf.training.recipe import (
 
 _GIB, _FLOAT = 2**30, 4
 _TENSORFLOW, _PER_PAIR = 0.6 * _GIB, 64
+_OVERLAP = 16  # A subgraph is so much smaller than a full tree of samples for each pair.
 _MEMBERSHIP, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 # For each version of Linux's control groups: the folder, the limit, and what cannot be evicted.
 _VERSIONS = {
@@ -33,7 +36,7 @@ def check_memory(recipe: Recipe, size: Size, allowed_gib: float | None = None) -
     needed = math.ceil(10 * bytes_needed(recipe, size) / _GIB) / 10
     free = free_bytes() / _GIB if allowed_gib is None else allowed_gib
     if needed > free:
-        ways = ["fewer --bits", "a --k_core"]
+        ways = ["fewer --bits or --negatives", "a --k_core"]
         if recipe.fanout:
             ways.insert(0, "a smaller --batch_size or --fanout")
         elif can_sample(recipe):
@@ -55,14 +58,22 @@ def bytes_needed(recipe: Recipe, size: Size) -> float:
     if recipe.learner in ("als", "popular"):
         training = 0
     elif recipe.fanout:
-        reached = min(nodes, recipe.batch_size * recipe.fanout // 2)
-        training = 2 * table + max(3 * outputs, 2 * row * nodes, 6 * row * reached)
+        tree = sum(itertools.accumulate(recipe.fanouts, operator.mul))
+        reached = min(nodes, recipe.batch_size * tree // _OVERLAP)
+        step = 6 * row * reached + _loss_bytes(recipe, min(size.users, recipe.batch_size))
+        training = 2 * table + max(3 * outputs, 2 * row * nodes, step)
     else:
-        gathered = 3 if recipe.objective == "softmax" else 3 * (1 + recipe.negatives)
-        training = 4 * table + 8 * row * nodes + _FLOAT * recipe.bits * recipe.batch_size * gathered
+        training = 4 * table + 8 * row * nodes + _loss_bytes(recipe, size.users)
         if recipe.encoder in ("graph_sage", "gat_v2"):  # They send a row along every edge.
             training += 4 * row * size.pairs
     return _TENSORFLOW + max(training, 5 * outputs) + _PER_PAIR * size.pairs
+
+
+def _loss_bytes(recipe: Recipe, users: int) -> int:
+    gathered = 3 * _FLOAT * recipe.bits * recipe.batch_size
+    if recipe.objective == "softmax":
+        return gathered + _FLOAT * users * recipe.negatives
+    return gathered * (1 + recipe.negatives)
 
 
 def free_bytes() -> int:

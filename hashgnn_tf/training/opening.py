@@ -33,6 +33,7 @@ def open_run(
     parts: Iterable[Interactions],
     overwrite: bool,
     memory_gib: float | None = None,
+    keep_finished: bool = False,
 ) -> Iterator[RunFolder]:
     """The folder of the run that these settings and data make. Of workers, only the chief's.
 
@@ -45,8 +46,8 @@ def open_run(
             check_memory(recipe, _size(parts[0]), memory_gib)
             if recipe.encoder not in (*ENCODERS, "none"):
                 _check_own_encoder(recipe)
-            folder = RunFolder.open(out if cluster.is_chief else None, identity, overwrite)
-            run = stack.enter_context(folder)
+            place = out if cluster.is_chief else None
+            run = stack.enter_context(RunFolder.open(place, identity, overwrite, keep_finished))
         except (HashGNNError, OSError):
             if cluster.workers > 1:
                 from hashgnn_tf.training.distribution import refuse

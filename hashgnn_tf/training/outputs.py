@@ -1,6 +1,5 @@
-"""Reads a model's outputs into NumPy, and makes a `Recommender` of them."""
+"""Reads a trained model: its outputs, and the scoring that they imply."""
 
-import dataclasses
 from collections.abc import Callable
 
 import numpy as np
@@ -8,62 +7,16 @@ import numpy as np
 from hashgnn_tf.backend import tfgnn
 from hashgnn_tf.data.interactions import Interactions
 from hashgnn_tf.errors import TrainingError
-from hashgnn_tf.layers.graph import ITEM, NODE_SETS, USER, build_graph
+from hashgnn_tf.layers.graph import ITEM, NODE_SETS, build_graph
 from hashgnn_tf.models import HashGNN
-from hashgnn_tf.search import threads
-from hashgnn_tf.search.recommender import Recommender
-from hashgnn_tf.search.scoring import Nodes, Scoring
-from hashgnn_tf.search.tables import Tables
+from hashgnn_tf.search.scoring import Scoring
 from hashgnn_tf.training.baseline_batches import LINE_POWER
 from hashgnn_tf.training.exact import exact_outputs
 from hashgnn_tf.training.recipe import Recipe
 from hashgnn_tf.training.sampled_batches import batch_nodes
-from hashgnn_tf.training.spectral import GraphFilter
+from hashgnn_tf.training.vectors import Outputs
 
 DIVERGED = "Training diverged: {}. Lower --learning_rate."
-_CHUNK_NODES = 2**14
-
-
-@dataclasses.dataclass(frozen=True)
-class Outputs:
-    """For each node set, the embeddings z and the messages that encode new neighbours.
-
-    Attributes:
-        graph_filter: Further columns for both, which a scoring may use.
-    """
-
-    z: dict[str, np.ndarray]
-    messages: dict[str, np.ndarray]
-    graph_filter: GraphFilter | None = None
-
-    def searched(
-        self, name: str, scoring: Scoring, rows: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The codes and embeddings of some nodes, made in chunks to spare memory."""
-        bits = self.z[name].shape[1]
-        codes = np.empty((len(rows), bits // 8), np.uint8)
-        embeddings = np.empty((len(rows), bits + scoring.filter_rank), np.float32)
-
-        def fill(chunk: slice) -> None:
-            values = self.z[name][rows[chunk]]
-            if scoring.filter_rank:
-                assert self.graph_filter is not None
-                values = np.hstack([values, self.graph_filter.sums[name][rows[chunk]]])
-            codes[chunk], embeddings[chunk], _ = scoring.nodes(values, values, users=name == USER)
-
-        threads.run_all(fill, threads.row_slices(len(rows), _CHUNK_NODES))
-        return codes, embeddings
-
-    def nodes(self, name: str, scoring: Scoring) -> Nodes:
-        messages = self.messages[name]
-        if scoring.filter_rank:
-            assert self.graph_filter is not None
-            messages = np.hstack([messages, self.graph_filter.messages[name]])
-        return Nodes(*self.searched(name, scoring, np.arange(len(messages))), messages)
-
-    def recommender(self, seen: Interactions, scoring: Scoring) -> Recommender:
-        users, items = self.nodes(USER, scoring), self.nodes(ITEM, scoring)
-        return Recommender(Tables.assemble(seen, users, items, scoring))
 
 
 def read_outputs(model: HashGNN, graph: tfgnn.GraphTensor | None = None) -> Outputs:
@@ -109,7 +62,7 @@ def first_scoring(model: HashGNN, recipe: Recipe) -> Scoring:
     weight = recipe.temperature if recipe.offsets else 0.0
     return Scoring(
         cosine=recipe.objective == "softmax",
-        gain=model.hash_layer.gain,
+        gain=model.hash_layer.gain * float(model.binariser.sharpness),
         linear=_is_linear(model),
         offset_weight=weight,
         bias_weight=weight,

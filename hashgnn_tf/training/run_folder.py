@@ -31,11 +31,16 @@ class RunFolder:
     @classmethod
     @contextlib.contextmanager
     def open(
-        cls, out: atomic.StrPath | None, identity: dict[str, Any], overwrite: bool
+        cls,
+        out: atomic.StrPath | None,
+        identity: dict[str, Any],
+        overwrite: bool,
+        keep_finished: bool = False,
     ) -> Iterator[RunFolder]:
         """Resumes an unfinished run of the same identity, or starts one where nothing is lost.
 
-        The run counts as finished once the block ends without an error.
+        The run counts as finished once the block ends without an error. With `keep_finished`, one
+        that is so already is opened too, in place of an error.
         """
         if out is None:
             yield cls()
@@ -43,13 +48,17 @@ class RunFolder:
         path = as_path(out)
         store.check_target(path, overwrite=True)
         with locked(path):
-            run = cls(path, _journal_for(path, identity, overwrite))
+            run = cls(path, _journal_for(path, identity, overwrite, keep_finished))
             for draft in path.glob(f".*{atomic.PARTIAL_SUFFIX}"):  # Left by a kill.
                 atomic.remove(draft)
             run._write()
             yield run
             run._journal["finished"] = True
             run._write()
+
+    @property
+    def finished(self) -> bool:
+        return bool(self._journal.get("finished"))
 
     def place(self, *names: str) -> Path | None:
         return None if self.path is None else self.path.joinpath(*names)
@@ -78,12 +87,17 @@ class RunFolder:
             )
 
 
-def _journal_for(path: Path, identity: dict[str, Any], overwrite: bool) -> dict[str, Any]:
+def _journal_for(
+    path: Path, identity: dict[str, Any], overwrite: bool, keep_finished: bool
+) -> dict[str, Any]:
     try:
         journal = json.loads((path / CHECKPOINTS / _JOURNAL).read_bytes())
         unfinished, same = not journal["finished"], journal["identity"] == identity
     except (OSError, ValueError, KeyError, TypeError):
         unfinished = same = False
+    if same and not unfinished and keep_finished and not overwrite:
+        logger.warning("This run is finished in %s. To repeat it, give --overwrite.", path)
+        return journal
     # A model that someone saved here since the run began is not the run's to replace.
     if unfinished and same and (overwrite or journal.get("replaces") in (_model_in(path), "own")):
         logger.info("Resuming the unfinished run in %s.", path)
@@ -93,7 +107,9 @@ def _journal_for(path: Path, identity: dict[str, Any], overwrite: bool) -> dict[
         name for name in (CHECKPOINTS, CURVES, SAVED_MODEL, METRICS) if _holds_data(path / name)
     ]
     if taken and not overwrite:
-        held = "an unfinished run with other data or settings" if unfinished else taken[0]
+        held = taken[0]
+        if unfinished:
+            held = f"an unfinished run with other {_differences(journal['identity'], identity)}"
         raise InputError(
             f"{path} already holds {held}. Choose another folder, or replace it with --overwrite."
         )
@@ -101,6 +117,16 @@ def _journal_for(path: Path, identity: dict[str, Any], overwrite: bool) -> dict[
     for name in (CHECKPOINTS, CURVES):
         atomic.remove(path / name)
     return {"identity": identity, "finished": False, "replaces": _model_in(path), "results": {}}
+
+
+def _differences(stored: dict[str, Any], wanted: dict[str, Any]) -> str:
+    theirs, ours = stored.get("recipe", {}), wanted.get("recipe", {})
+    if stored.get("data") != wanted.get("data") and theirs == ours:
+        return "data"
+    if "fanout" in ours and "fanout" not in theirs:
+        return "settings (it has --nosampled)"
+    changed = [f"{name}={value}" for name, value in theirs.items() if value != ours.get(name)]
+    return "settings" + (f" (it has {', '.join(changed)})" if changed else "")
 
 
 def _model_in(path: Path) -> str | None:

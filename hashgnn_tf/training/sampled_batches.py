@@ -42,11 +42,15 @@ def batch_nodes(recipe: Recipe, data: Interactions) -> dict[str, np.ndarray]:
     """Users and items as one batch holds them, with its leaning to those of many pairs."""
     rng = np.random.default_rng(recipe.seed)
     size = min(max(recipe.batch_size, _LEAST_TYPICAL_PAIRS), len(data))
-    runs, pooled = _run_counts(data), size // _PAIRS_PER_POOLED_ITEM + recipe.negatives
+    runs, pooled = _run_counts(data), _pool_size(recipe, size)
     pool = rng.integers(data.item_count, size=pooled * (recipe.objective == "pairwise"))
     users = rng.choice(data.user_count, size * runs.sum() // len(data), p=runs / runs.sum())
     items = np.append(data.items[rng.choice(len(data), size, replace=False)], pool)
     return {USER: np.unique(users), ITEM: np.unique(items)}
+
+
+def _pool_size(recipe: Recipe, pairs: int | tf.Tensor) -> int | tf.Tensor:
+    return pairs // _PAIRS_PER_POOLED_ITEM + recipe.negatives
 
 
 def _run_counts(data: Interactions) -> np.ndarray:
@@ -91,7 +95,7 @@ def _triplets(recipe: Recipe, data: Interactions, subgraph: SubgraphSampler) -> 
 
     def make(users: tf.Tensor, items: tf.Tensor, draw: tf.Tensor) -> dict[str, tf.Tensor]:
         for_pool, for_picks, for_graph = tf.unstack(tf.random.split(draw, 3))
-        size = tf.size(users) // _PAIRS_PER_POOLED_ITEM + recipe.negatives
+        size = _pool_size(recipe, tf.size(users))
         pool = _uniform([size], data.item_count, for_pool)
         user_ids, user_rows = tf.unique(users)
         item_ids, item_rows = tf.unique(tf.concat([pool, items], 0))

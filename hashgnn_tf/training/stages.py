@@ -11,12 +11,13 @@ from hashgnn_tf.search.recommender import Recommender
 from hashgnn_tf.training.cold_start import with_cold_nodes
 from hashgnn_tf.training.distribution import from_chief
 from hashgnn_tf.training.learners import Learned, Stage, run_learner
-from hashgnn_tf.training.outputs import Outputs, fold_in_gain
+from hashgnn_tf.training.outputs import fold_in_gain
 from hashgnn_tf.training.recipe import Recipe, sized_for, steps_per_epoch
 from hashgnn_tf.training.run_folder import RunFolder
 from hashgnn_tf.training.spectral import graph_filter
 from hashgnn_tf.training.tuning import tune_recipe, tune_scoring
 from hashgnn_tf.training.validation import Validator
+from hashgnn_tf.training.vectors import Outputs
 
 
 def learn(

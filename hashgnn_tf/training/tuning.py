@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from hashgnn_tf.search.scoring import Scoring
-from hashgnn_tf.training.outputs import Outputs
 from hashgnn_tf.training.recipe import FILTER_RANK, Recipe
 from hashgnn_tf.training.validation import Validator, merit
+from hashgnn_tf.training.vectors import Outputs
 
 if TYPE_CHECKING:
     from _typeshed import DataclassInstance

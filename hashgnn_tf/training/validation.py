@@ -11,7 +11,7 @@ from hashgnn_tf.search.codes import unpack_signs
 from hashgnn_tf.search.ranker import Ranker
 from hashgnn_tf.search.scoring import Scoring
 from hashgnn_tf.training.negatives import UnseenItemSampler
-from hashgnn_tf.training.outputs import Outputs
+from hashgnn_tf.training.vectors import Outputs
 
 KS = (20, 50)
 _MOST_USERS, _LEAST_USERS = 30_000, 5_000

@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 
@@ -28,6 +30,13 @@ def test_the_standard_split_keeps_the_given_test_part():
     split = splits.standard_split(train, from_pairs([("a", "3"), ("a", "new"), ("b", "3")]))
     assert pairs_of(split.test) == [("a", "new"), ("b", "3")]
     assert (len(split.train), len(split.validation)) == (18, 2)
+
+
+def test_every_split_remembers_the_rating_filter(planted):
+    data = dataclasses.replace(planted, min_rating=4.0)
+    given = splits.standard_split(data, from_pairs([("a", "b")]))
+    for split in (given, splits.paper_split(data), splits.time_split(data)):
+        assert split.train.min_rating == 4
 
 
 def test_the_time_split_never_learns_from_the_future(planted):

@@ -31,6 +31,19 @@ def test_the_advice_of_a_refusal_works():
 
 
 @pytest.mark.parametrize(
+    ("settings", "floats"),
+    [
+        ({"sampled": False, "negatives": 16_384}, 350_000 * 16_384),
+        ({"sampled": True, "negatives": 16_384, "batch_size": 10**5}, 10**5 * 16_384),
+        ({"method": "hashgnn", "sampled": True, "negatives": 500, "batch_size": 10**5}, 32e8),
+    ],
+)
+def test_the_negatives_count(settings, floats):
+    size = Size(350_000, 40_000, 4_000_000)
+    assert memory.bytes_needed(method_recipe(TrainConfig(**settings), size), size) > 4 * floats
+
+
+@pytest.mark.parametrize(
     ("membership", "folder", "limit", "used"),
     [
         ("0::/job/step", "job", "memory.max", "anon"),

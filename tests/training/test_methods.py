@@ -8,6 +8,7 @@ import hashgnn_tf as hg
 from hashgnn_tf import layers
 from hashgnn_tf.backend import keras, tf, tfgnn
 from hashgnn_tf.evaluation.metrics import mean_metrics
+from hashgnn_tf.search import fold_in
 from hashgnn_tf.training import learners
 from hashgnn_tf.training.methods import METHODS
 from hashgnn_tf.training.recipe import sized_for
@@ -48,6 +49,13 @@ def test_every_method_on_planted_data(split, method, tmp_path):
     assert found["hierarchical"]["recall@20"] > 2 * popular_recall(split)
     assert found["hamming"]["recall@20"] > 2 * popular_recall(split) or not METHODS[method].hashed
     assert sum(item.endswith("4") for item in items) >= 8
+
+
+@pytest.mark.parametrize("method", ["hashnet", "hash_gumb"])
+def test_light_gcn_folds_in_exactly_with_any_binariser(split, method):
+    tables = hg.train(split.train, method=method, encoder="light_gcn", epochs=3).tables
+    folded = fold_in.encode(tables.seen, tables.items.messages, tables.scoring, users=True)
+    np.testing.assert_allclose(folded.embeddings, tables.users.embeddings, atol=1e-3)
 
 
 @pytest.mark.parametrize("encoder", ["graph_sage", "gat_v2", own_encoder])

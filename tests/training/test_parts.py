@@ -15,9 +15,9 @@ from hashgnn_tf.training.config import TrainConfig
 from hashgnn_tf.training.methods import method_recipe
 from hashgnn_tf.training.negatives import SharedItemSampler, UnseenItemSampler
 from hashgnn_tf.training.optimizer import FusedAdamW
-from hashgnn_tf.training.outputs import Outputs
 from hashgnn_tf.training.recipe import Recipe, sized_for
 from hashgnn_tf.training.validation import Validator, bit_balance
+from hashgnn_tf.training.vectors import Outputs
 from tests.helpers import from_pairs
 
 SEED = tf.constant([1, 2])

@@ -6,9 +6,9 @@ import pytest
 from hashgnn_tf.data.generate import planted_interactions
 from hashgnn_tf.search.scoring import Scoring
 from hashgnn_tf.training import spectral
-from hashgnn_tf.training.outputs import Outputs
 from hashgnn_tf.training.recipe import FILTER_RANK
 from hashgnn_tf.training.spectral import graph_filter, spectral_start
+from hashgnn_tf.training.vectors import Outputs
 from tests.helpers import pairs_of
 
 

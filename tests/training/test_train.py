@@ -149,3 +149,35 @@ def test_run_py_compares_guided_and_plain_ste(tmp_path):
         }
         p = tf.make_ndarray(events.Tensors("guidance/p")[-1].tensor_proto)
         assert p == pytest.approx(last_p, abs=0.01)
+
+
+def test_a_finished_experiment_is_kept(split, tmp_path):
+    def run(method="popular", **arguments):
+        return run_experiment(split, TrainConfig(method=method), tmp_path, labels={}, **arguments)
+
+    first, written = run(), (tmp_path / "config.json").stat().st_mtime_ns
+    assert run() == first
+    for other in ({"candidates": 7}, {"method": "mf"}):
+        with pytest.raises(hg.InputError, match="already holds a model"):
+            run(**other)
+    assert (tmp_path / "config.json").stat().st_mtime_ns == written
+    run(overwrite=True)
+    assert (tmp_path / "config.json").stat().st_mtime_ns > written
+
+
+@pytest.mark.parametrize(
+    ("recipe", "data", "cause"),
+    [
+        (Recipe(), "b", "other data"),
+        (Recipe(bits=8, seed=1), "a", "it has bits=32, seed=0"),
+        (Recipe(fanout=32, learning_rate=1), "a", "it has --nosampled"),
+    ],
+)
+def test_a_run_that_cannot_be_resumed_says_what_differs(tmp_path, recipe, data, cause):
+    stored, wanted = (
+        {"recipe": r.settings(), "data": d} for r, d in [(Recipe(), "a"), (recipe, data)]
+    )
+    with pytest.raises(KeyboardInterrupt), RunFolder.open(tmp_path, stored, False):
+        raise KeyboardInterrupt
+    with pytest.raises(hg.InputError, match=cause), RunFolder.open(tmp_path, wanted, False):
+        pass

@@ -40,7 +40,7 @@ _KIB_PER_GIB = 2**20
 class ScaleFlags:
     scales: str = setting("0.1,1", "Shares of that graph's size, as a,b.")
     method: str = setting("hashgnn_plus", "hashgnn_plus or hashgnn.")
-    epochs: int = setting(2, "The same at every size; at least 2, so that one can be timed.")
+    epochs: int = setting(2, "The same at every size.")
     folder: str = setting("runs/scale", "For the logs and models: 15 GB at full size.")
     out: str = setting("runs/scale.json", "The results file, which is resumed.")
 
@@ -85,11 +85,12 @@ def train(log: Path, run: Path, flags: ScaleFlags) -> dict[str, Any]:
 
 
 def epoch_seconds(run: Path) -> float:
-    """From one epoch's end to the next, so with a validation check and a checkpoint."""
+    """The mean, with the tracing, and with a validation check for each epoch."""
     from tensorboard.backend.event_processing.plugin_event_accumulator import EventAccumulator
 
-    events = EventAccumulator(str(run / CURVES)).Reload().Tensors("loss/total")
-    return float(np.median(np.diff([event.wall_time for event in events])))
+    events = EventAccumulator(str(run / CURVES)).Reload()
+    ends = events.Tensors("loss/total")
+    return (ends[-1].wall_time - events.FirstEventTimestamp()) / len(ends)
 
 
 def popularity(model: hg.Recommender, test: hg.Interactions) -> dict[str, float]:
@@ -138,12 +139,8 @@ def stages(scale: str, folder: Path, results: Results, flags: ScaleFlags) -> dic
 
 
 def benchmark(flags: ScaleFlags) -> None:
-    if flags.epochs < 2:
-        raise hg.InputError(
-            "An epoch is timed from the end of the last, so give --epochs=2 or more."
-        )
     check_choice("method", flags.method, ("hashgnn_plus", "hashgnn"))
-    config, scales = TrainConfig(method=flags.method), flags.scales.split(",")
+    config, scales = TrainConfig(method=flags.method, epochs=flags.epochs), flags.scales.split(",")
     if len({method_recipe(config, Size(*share_of_alibaba(one))) for one in scales}) > 1:
         raise hg.InputError(
             "A small graph is trained in another way, so these scales cannot be compared. Keep "

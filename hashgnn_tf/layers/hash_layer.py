@@ -7,6 +7,7 @@ from hashgnn_tf import limits
 from hashgnn_tf.backend import keras, tf
 from hashgnn_tf.errors import InputError
 from hashgnn_tf.layers.dense import dense
+from hashgnn_tf.layers.gradients import custom_gradient
 from hashgnn_tf.settings import check_choice
 
 NORMALISATIONS = ("bits", "length", "none")
@@ -20,7 +21,7 @@ def guided_sign(z: tf.Tensor, continuous: tf.Tensor | bool = False) -> tf.Tensor
     straight-through estimator.
     """
 
-    @tf.custom_gradient
+    @custom_gradient
     def mix(values: tf.Tensor) -> tuple[tf.Tensor, Callable[[tf.Tensor], tf.Tensor]]:
         signs = tf.where(values >= 0, tf.ones([], values.dtype), -tf.ones([], values.dtype))
         return tf.where(continuous, values, signs), lambda upstream: upstream

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from hashgnn_tf.backend import tf, tfgnn
+from hashgnn_tf.layers.gradients import custom_gradient
 from hashgnn_tf.layers.graph import EDGES, ITEM, NODE_SETS, OTHER, TAGS, USER, States
 
 
@@ -66,7 +67,7 @@ def sparse_product(matrix: tf.Tensor, transposed: tf.Tensor, states: tf.Tensor) 
         product = tf.raw_ops.SparseMatrixMatMul(a=by, b=tf.convert_to_tensor(values))
         return tf.ensure_shape(product, [None, states.shape[1]])
 
-    @tf.custom_gradient
+    @custom_gradient
     def product(sent: tf.Tensor) -> tuple[tf.Tensor, Callable[[tf.Tensor], tf.Tensor]]:
         return multiply(matrix, sent), lambda upstream: multiply(transposed, upstream)
 

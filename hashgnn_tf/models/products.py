@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from hashgnn_tf.backend import tf
+from hashgnn_tf.layers.gradients import custom_gradient
 
 
 def pair_products(a: tf.Tensor, b: tf.Tensor, a_rows: tf.Tensor, b_rows: tf.Tensor) -> tf.Tensor:
@@ -12,7 +13,7 @@ def pair_products(a: tf.Tensor, b: tf.Tensor, a_rows: tf.Tensor, b_rows: tf.Tens
     The gradient is two sparse products, several times faster than scattering a row per pair.
     """
 
-    @tf.custom_gradient
+    @custom_gradient
     def compute(a: tf.Tensor, b: tf.Tensor) -> tuple[tf.Tensor, Callable[..., Any]]:
         def gradient(upstream: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
             return _spread(upstream, a, a_rows, b, b_rows), _spread(upstream, b, b_rows, a, a_rows)
@@ -50,7 +51,7 @@ def log_sum_exp(rows: tf.Tensor, columns: tf.Tensor, left_out: tf.Tensor) -> tf.
     grouped = tf.transpose(tf.reshape(padded, [-1, groups, width]), [1, 0, 2])
     places = tf.stack([left_out[:, 0] % groups, left_out[:, 0] // groups, left_out[:, 1]], 1)
 
-    @tf.custom_gradient
+    @custom_gradient
     def compute(a: tf.Tensor, b: tf.Tensor) -> tuple[tf.Tensor, Callable[..., Any]]:
         terms = tf.exp(tf.matmul(a, b, transpose_b=True))
         terms = tf.tensor_scatter_nd_update(terms, places, tf.zeros(tf.shape(places)[:1]))

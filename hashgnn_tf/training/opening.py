@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Iterable, Iterator
 
-from hashgnn_tf import atomic
+from hashgnn_tf import atomic, heap
 from hashgnn_tf.data.interactions import Interactions
 from hashgnn_tf.errors import HashGNNError
 from hashgnn_tf.progress import logger
@@ -40,6 +40,7 @@ def open_run(
     The first of `parts` is the training part.
     """
     cluster, parts = role(), list(parts)
+    heap.release()  # What reading left behind would count as taken.
     identity = {"recipe": recipe.settings(), "data": [part.fingerprint() for part in parts]}
     with contextlib.ExitStack() as stack:
         try:

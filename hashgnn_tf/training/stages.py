@@ -1,10 +1,10 @@
 """The stages of a run: trials, the validated fit, the choice of scoring, and the refit."""
 
 import dataclasses
-import gc
 import math
 import time
 
+from hashgnn_tf import heap
 from hashgnn_tf.data.interactions import Interactions, concatenate
 from hashgnn_tf.progress import logger
 from hashgnn_tf.search.recommender import Recommender
@@ -49,6 +49,7 @@ def learn(
     if validator is not None and recipe.tuned:
         recipe = _tuned(recipe, train, validator, run)
 
+    heap.release()
     model = run_learner(recipe, train, Stage("fit", recipe.method, run, validator))
     scoring, epochs, merit = model.scoring, model.epochs, None
     if validator is not None:
@@ -60,7 +61,7 @@ def learn(
     both = concatenate([train, validation])
     if recipe.refit and len(validation):
         del model
-        gc.collect()  # A Keras model holds itself in cycles.
+        heap.release()
         # Larger batches, so that the steps and their schedules stay as validated.
         batch_size = -(-len(both) // steps_per_epoch(len(train), recipe.batch_size))
         again = dataclasses.replace(recipe, batch_size=batch_size)
@@ -68,7 +69,7 @@ def learn(
     final = both if recipe.refit or fold_back else train
     outputs = _outputs(model, final, scoring.filter_rank > 0, recipe.seed)
     del model
-    gc.collect()
+    heap.release()
     if recipe.binariser == "none":
         scoring = dataclasses.replace(scoring, gain=fold_in_gain(outputs, final))
     if final.attributes:
@@ -107,6 +108,7 @@ def _tuned(recipe: Recipe, train: Interactions, validator: Validator, run: RunFo
         if math.isnan(merit):
             merit = float(from_chief(trial_merit(candidate, train, validator, title)))
             run.remember(title, merit)
+            heap.release()
         logger.info("%s: validation merit %.4f", title, merit)
         return merit
 

@@ -3,17 +3,20 @@ import signal
 import subprocess
 import sys
 import time
+import weakref
 
 import numpy as np
 import pytest
 from tensorboard.backend.event_processing.plugin_event_accumulator import EventAccumulator
 
 import hashgnn_tf as hg
+from hashgnn_tf import heap
 from hashgnn_tf.backend import tf
 from hashgnn_tf.training import fit, learners
 from hashgnn_tf.training.api import run_experiment
 from hashgnn_tf.training.config import TrainConfig
-from hashgnn_tf.training.recipe import Recipe
+from hashgnn_tf.training.methods import method_recipe
+from hashgnn_tf.training.recipe import Recipe, sized_for
 from hashgnn_tf.training.run_folder import RunFolder
 from tests.helpers import ENVIRONMENT, ROOT, from_pairs, pairs_of, python
 
@@ -62,6 +65,16 @@ def test_early_stopping_keeps_the_best_weights(planted):
     model, epochs = fit.fit(recipe, planted, "", validator=validator)
     assert (epochs, len(validator.outputs)) == (2, 4)
     np.testing.assert_array_equal(model(model.graph)["item"], validator.outputs[1])
+
+
+@pytest.mark.parametrize(("method", "sampled"), [("hashgnn_plus", True), ("hashgnn", False)])
+def test_a_dropped_model_gives_its_tables_back(planted, method, sampled):
+    recipe = method_recipe(TrainConfig(method=method, sampled=sampled, epochs=1))
+    model, _ = fit.fit(sized_for(recipe, len(planted)), planted, "")
+    table = weakref.ref(model.features.tables["item"].handle)
+    del model
+    heap.release()
+    assert table() is None
 
 
 @pytest.mark.parametrize("method", ["hashgnn", "hash_ste"])

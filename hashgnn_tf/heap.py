@@ -1,0 +1,13 @@
+"""Gives freed memory back to the system, between stages that each need gigabytes."""
+
+import ctypes
+import gc
+import sys
+
+
+def release() -> None:
+    gc.collect()  # A Keras model holds itself in cycles.
+    if arrow := sys.modules.get("pyarrow"):  # It has an allocator of its own.
+        arrow.default_memory_pool().release_unused()
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)

@@ -18,9 +18,8 @@ from hashgnn_tf import HammingIndex, Recommender
 from hashgnn_tf.cli.command import Command
 from hashgnn_tf.data.ragged import Ragged
 from hashgnn_tf.search import threads
-from hashgnn_tf.search.codes import pack_signs
+from hashgnn_tf.search.codes import pack_signs, with_offsets
 from hashgnn_tf.search.ranker import Ranker
-from hashgnn_tf.serving.codes import with_offsets
 from hashgnn_tf.settings import check_choice, setting
 
 K = 100

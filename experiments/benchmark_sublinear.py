@@ -1,10 +1,11 @@
 """FAISS's sub-linear binary indexes beside our exact scan: recall against speed, on the learned
-codes of a run. FAISS gets the offsets as extra bits, and both are spared the exclusions."""
+codes of a run. FAISS gets the offsets as extra bits, and both are spared the exclusions. Its IVF
+is measured through `HammingIndex`."""
 
 import dataclasses
 import functools
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import faiss
@@ -14,16 +15,15 @@ from measuring import Results, best_time, run_name, timed
 from hashgnn_tf import HammingIndex, Recommender
 from hashgnn_tf.cli.command import Command
 from hashgnn_tf.search import threads
-from hashgnn_tf.serving.codes import with_offsets
+from hashgnn_tf.search.codes import with_offsets
 from hashgnn_tf.settings import check_choice, setting
 
 _QUERIES, _ONE_BY_ONE, _K = 512, 64, 100
-_LISTS_PER_ROOT, _TRAINING_CODES_PER_LIST = 2, 40
 _HASH_BITS, _HNSW_LINKS = 16, 16
 # For each index, the setting that trades speed for recall, and its values.
 _EFFORTS = {
     "multi_hash": ("nflip", (0, 1, 2, 3)),
-    "ivf": ("nprobe", (1, 4, 16, 64, 256)),
+    "ivf": ("probes", (1, 4, 16, 64, 256)),
     "hnsw": ("efSearch", (16, 32, 100, 200, 400, 1600)),
 }
 
@@ -35,44 +35,49 @@ class SublinearFlags:
     out: str = setting("runs/sublinear.json", "The results file, which is resumed.")
 
 
-def build(kind: str, codes: np.ndarray, learned_bits: int) -> Any:
-    bits = 8 * codes.shape[1]
+def build(kind: str, codes: np.ndarray, offsets: np.ndarray) -> Callable[..., np.ndarray]:
+    """A function from an effort and queries to the ids that the index finds."""
+    if kind == "ivf":
+        lists = HammingIndex(codes, offsets, approximate=True)
+        return lambda probes, queries: lists.search(queries, _K, probes=probes)[0]
+    _, long_codes = with_offsets(codes[:0], codes, offsets)
+    learned_bits, bits = 8 * codes.shape[1], 8 * long_codes.shape[1]
     index: Any
     if kind == "multi_hash":
         width = min(_HASH_BITS, learned_bits)
         index = faiss.IndexBinaryMultiHash(bits, learned_bits // width, width)
-    elif kind == "ivf":
-        lists = int(_LISTS_PER_ROOT * len(codes) ** 0.5)
-        index = faiss.index_binary_factory(bits, f"BIVF{lists}")
-        sample = np.random.default_rng(0).permutation(len(codes))
-        index.train(codes[sample[: _TRAINING_CODES_PER_LIST * lists]])
     else:
         index = faiss.IndexBinaryHNSW(bits, _HNSW_LINKS)
-    index.add(codes)
-    return index
+    index.add(long_codes)
+
+    def search(effort: int, queries: np.ndarray) -> np.ndarray:
+        setattr(index.hnsw if kind == "hnsw" else index, _EFFORTS[kind][0], effort)
+        padded = np.zeros((len(queries), index.code_size), np.uint8)
+        padded[:, : queries.shape[1]] = queries
+        return index.search(padded, _K)[1]
+
+    return search
 
 
 def speeds(search: Any, queries: np.ndarray) -> tuple[dict[str, float], Any]:
     """Microseconds per query, in a batch and one at a time; and the batch's answer."""
-    batch, answer = best_time(lambda: search(queries, _K), 2)
-    single, _ = best_time(lambda: [search(one[None], _K) for one in queries[:_ONE_BY_ONE]], 2)
+    batch, answer = best_time(lambda: search(queries), 3)
+    single, _ = best_time(lambda: [search(one[None]) for one in queries[:_ONE_BY_ONE]], 3)
     return {"us": 1e6 * batch / len(queries), "single_us": 1e6 * single / _ONE_BY_ONE}, answer
 
 
 def measure(
     kind: str, queries: np.ndarray, codes: np.ndarray, offsets: np.ndarray
 ) -> dict[str, Any]:
-    long_queries, long_codes = with_offsets(queries, codes, offsets)
     scan_seconds, scan = timed(functools.partial(HammingIndex, codes, offsets))
-    ours, (_, exact) = speeds(scan.search, queries)
-    seconds, index = timed(lambda: build(kind, long_codes, scan.bits))
+    ours, (_, exact) = speeds(lambda some: scan.search(some, _K), queries)
+    seconds, search = timed(lambda: build(kind, codes, offsets))
     name, values = _EFFORTS[kind]
 
     def curve() -> Iterator[tuple[str, dict[str, float]]]:
         for value in values:
-            setattr(index.hnsw if kind == "hnsw" else index, name, value)
-            theirs, (_, ids) = speeds(index.search, long_queries)
-            distances = np.bitwise_count(long_codes[ids] ^ long_queries[:, None]).sum(axis=2)
+            theirs, ids = speeds(functools.partial(search, value), queries)
+            distances = np.bitwise_count(codes[ids] ^ queries[:, None]).sum(axis=2) + offsets[ids]
             # Any item as near as the true last one counts, since ties are many.
             recall = float(((ids >= 0) & (distances <= exact[:, -1:])).mean())
             yield (

@@ -1,4 +1,4 @@
-"""`HammingIndex`: exact nearest neighbours among packed binary codes."""
+"""`HammingIndex`: nearest neighbours among packed binary codes."""
 
 from collections.abc import Sequence
 
@@ -9,6 +9,7 @@ from hashgnn_tf import limits
 from hashgnn_tf.data.ragged import Ragged
 from hashgnn_tf.errors import InputError
 from hashgnn_tf.search import kernel, layout, threads
+from hashgnn_tf.search.inverted import InvertedLists
 
 Exclusions = Ragged | np.ndarray | Sequence[ArrayLike]
 
@@ -28,9 +29,13 @@ class HammingIndex:
     Args:
         codes: uint8 [n, bits / 8]. The index keeps its own copy.
         offsets: uint8 [n], or None for zeros.
+        approximate: Whether to cluster the codes, which needs FAISS. A search then reads only the
+            nearest clusters and may miss items. That pays with millions of codes.
     """
 
-    def __init__(self, codes: np.ndarray, offsets: np.ndarray | None = None) -> None:
+    def __init__(
+        self, codes: np.ndarray, offsets: np.ndarray | None = None, *, approximate: bool = False
+    ) -> None:
         _check_bytes("codes", codes, ("n", "bits / 8"))
         self._size = limits.check_integer("The number of codes", len(codes), 0, _MAX_ITEMS)
         self.bits = limits.check_bits(8 * codes.shape[1])
@@ -39,6 +44,7 @@ class HammingIndex:
         _check_bytes("offsets", offsets, (self._size,))
         self._sliced = layout.slice_codes(codes, offsets)
         self._everything = layout.as_plane(np.ones(self._size, bool))
+        self._lists = InvertedLists(codes, offsets) if approximate and self._size else None
 
     def __len__(self) -> int:
         return self._size
@@ -46,7 +52,8 @@ class HammingIndex:
     @property
     def nbytes(self) -> int:
         """The memory that the index holds."""
-        return self._sliced.planes.nbytes + self._sliced.floors.nbytes + self._everything.nbytes
+        parts = self._sliced.planes, self._sliced.floors, self._everything, self._lists
+        return sum(part.nbytes for part in parts if part is not None)
 
     def search(
         self,
@@ -55,6 +62,7 @@ class HammingIndex:
         exclude: Exclusions | None = None,
         *,
         allowed: np.ndarray | None = None,
+        probes: int = 16,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Returns ids, int64 [q, k], and distances, int32 [q, k], nearest first.
 
@@ -64,14 +72,28 @@ class HammingIndex:
             queries: uint8 [q, bits / 8].
             k: Results per query.
             exclude: For each query, the ids to leave out, in any order; -1 is ignored.
-            allowed: bool [n]; only items marked True are returned, for every query.
+            allowed: bool [n]; only items marked True are returned, for every query. Such a search
+                is always exact.
+            probes: How many clusters an approximate index reads for a query.
         """
         _check_bytes("queries", queries, ("q", self.bits // 8))
         k = limits.check_k(k)
         queries = np.array(queries, order="C")  # One array type, so one compilation.
         excluded = self._exclusions(exclude, len(queries))
-        lanes = self._everything if allowed is None else self._allowed_lanes(allowed)
+        probes = limits.check_integer("probes", probes, 1, _MAX_ITEMS)
+        if allowed is not None:
+            return self._scan(queries, k, excluded, self._allowed_lanes(allowed))
+        if self._lists is None or not len(queries):
+            return self._scan(queries, k, excluded, self._everything)
+        ids, distances = self._lists.search(queries, k, excluded, probes)
+        if len(short := np.flatnonzero(ids[:, -1] < 0)):
+            again = self._scan(queries[short], k, excluded.take(short), self._everything)
+            ids[short], distances[short] = again
+        return ids, distances
 
+    def _scan(
+        self, queries: np.ndarray, k: int, excluded: Ragged, lanes: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         # Too few queries to occupy the threads: the threads share out the items instead.
         planes = self._sliced.planes
         idle = threads.thread_count() // max(1, len(queries))

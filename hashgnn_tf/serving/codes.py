@@ -6,6 +6,7 @@ import numpy as np
 
 from hashgnn_tf import atomic
 from hashgnn_tf.progress import logger
+from hashgnn_tf.search.codes import with_offsets
 from hashgnn_tf.search.recommender import Recommender
 from hashgnn_tf.serving.target import export_target
 
@@ -40,12 +41,3 @@ def export_codes(
             np.save(draft / f"{name}.npy", array)
         for side, ids in (("user", recommender.user_ids), ("item", recommender.item_ids)):
             (draft / f"{side}_ids.json").write_text(json.dumps(ids), encoding="ascii")
-
-
-def with_offsets(
-    user_codes: np.ndarray, item_codes: np.ndarray, offsets: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Longer codes whose plain Hamming distance includes the item's offset, for indexes that
-    know no offsets. An item gets as many extra ones as its offset, and a user gets zeros."""
-    extra = np.packbits(np.arange(offsets.max()) < offsets[:, None], axis=1)
-    return np.pad(user_codes, ((0, 0), (0, extra.shape[1]))), np.hstack([item_codes, extra])

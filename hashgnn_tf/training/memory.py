@@ -21,7 +21,8 @@ from hashgnn_tf.training.recipe import (
 )
 
 _GIB, _FLOAT = 2**30, 4
-_TENSORFLOW, _PER_PAIR = 0.6 * _GIB, 64
+# Fitted to the peaks of benchmark_scale.py, and of a whole-graph run on Gowalla.
+_TENSORFLOW, _PER_PAIR, _PER_SAMPLED_PAIR = 0.85 * _GIB, 64, 240
 _OVERLAP = 16  # A subgraph is so much smaller than a full tree of samples for each pair.
 _MEMBERSHIP, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 # For each version of Linux's control groups: the folder, the limit, and what cannot be evicted.
@@ -49,7 +50,7 @@ def check_memory(recipe: Recipe, size: Size, allowed_gib: float | None = None) -
 
 
 def bytes_needed(recipe: Recipe, size: Size) -> float:
-    """The peak, beyond the data that is already read. It counts the large arrays only."""
+    """The peak, beyond the data that is already read. An estimate, not a bound."""
     nodes, recipe = size.users + size.items, sized_for(recipe, size.pairs)
     dense = recipe.encoder not in ("light_gcn", "none")
     table = _FLOAT * nodes * (INPUT_WIDTH if dense else recipe.bits)
@@ -66,7 +67,8 @@ def bytes_needed(recipe: Recipe, size: Size) -> float:
         training = 4 * table + 8 * row * nodes + _loss_bytes(recipe, size.users)
         if recipe.encoder in ("graph_sage", "gat_v2"):  # They send a row along every edge.
             training += 4 * row * size.pairs
-    return _TENSORFLOW + max(training, 5 * outputs) + _PER_PAIR * size.pairs
+    per_pair = _PER_SAMPLED_PAIR if recipe.fanout else _PER_PAIR
+    return _TENSORFLOW + max(training, 5 * outputs) + per_pair * size.pairs
 
 
 def _loss_bytes(recipe: Recipe, users: int) -> int:

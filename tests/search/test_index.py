@@ -1,5 +1,6 @@
 import os
 import platform
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -36,6 +37,42 @@ def check(rng, n, width, k, query_count=3, top_offset=0, rising=False, variety=N
     allowed = rng.random(n) < share
     found = HammingIndex(codes, offsets).search(queries, k, exclude, allowed=allowed)
     np.testing.assert_array_equal(found, reference(codes, offsets, queries, k, exclude, allowed))
+
+
+@pytest.mark.parametrize(
+    ("n", "k", "excluded"), [(0, 3, 0), (1, 3, 0), (30, 40, 9), (3000, 20, 50), (3000, 900, 2000)]
+)
+@pytest.mark.parametrize("probes", [1, 10**6])
+def test_an_approximate_index_gives_full_rows_of_true_distances(n, k, excluded, probes):
+    rng = np.random.default_rng(0)
+    codes, queries = (rng.integers(0, 256, (count, 4), np.uint8) for count in (n, 5))
+    offsets = rng.integers(0, 12, n).astype(np.uint8)
+    exclude = [rng.permutation(n)[:excluded] for _ in queries]
+    index = HammingIndex(codes, offsets, approximate=True)
+    ids, distances = index.search(queries, k, exclude, probes=probes)
+    exact_ids, exact = reference(codes, offsets, queries, k, exclude, np.ones(n, bool))
+    np.testing.assert_array_equal(ids < 0, exact_ids < 0)
+    np.testing.assert_array_equal(distances[ids < 0], FAR)
+    for query, row, far, unwanted in zip(queries, ids, distances, exclude, strict=True):
+        row, far = row[row >= 0], far[row >= 0]
+        true = np.unpackbits(codes[row] ^ query, axis=1).sum(axis=1) + offsets[row]
+        assert list(zip(far, row, strict=True)) == sorted(set(zip(true, row, strict=True)))
+        assert not set(row) & set(unwanted)
+    assert np.array_equal(distances, exact) == ((probes, k) != (1, 20))
+
+    allowed = rng.random(n) < 0.5
+    found = index.search(queries, k, exclude, allowed=allowed, probes=probes)
+    np.testing.assert_array_equal(found, reference(codes, offsets, queries, k, exclude, allowed))
+    assert index.search(queries[:0], k)[0].shape == (0, k)
+
+
+def test_an_approximate_index_names_what_it_lacks(monkeypatch):
+    codes = np.zeros((9, 1), np.uint8)
+    with pytest.raises(InputError, match="probes"):
+        HammingIndex(codes, approximate=True).search(codes, 1, probes=0)
+    monkeypatch.setitem(sys.modules, "faiss", None)
+    with pytest.raises(InputError, match="pip install faiss-cpu"):
+        HammingIndex(codes, approximate=True)
 
 
 @pytest.mark.parametrize("width", [1, 3, 4, 8, 21, 32, 65])

@@ -39,7 +39,7 @@ def read(tmp_path, content, **options):
         CSV,
         CSV.encode("utf-16"),
         CSV.encode("cp1252"),
-        gzip.compress(CSV.encode("utf-8-sig")),
+        gzip.compress(CSV.encode("utf-8-sig"), mtime=0),
         CSV.replace(",", ";").replace("\n", "\r\n"),
         CSV.replace(",", "\t"),
         "Our films\n\n" + CSV + ",,,\n",

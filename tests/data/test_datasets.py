@@ -17,7 +17,7 @@ def zipped(**members):
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         for name, text in members.items():
-            archive.writestr(f"ml-1m/{name}.dat", text)
+            archive.writestr(zipfile.ZipInfo(f"ml-1m/{name}.dat"), text)  # No date.
     return buffer.getvalue()
 
 

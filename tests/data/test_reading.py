@@ -39,9 +39,9 @@ def read(tmp_path):
 
 def zipped(members):
     buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+    with zipfile.ZipFile(buffer, "w") as archive:
         for name, content in members.items():
-            archive.writestr(name, content)
+            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)  # No date.
     return buffer.getvalue()
 
 
@@ -74,8 +74,8 @@ SPELLINGS = {
     },
     "json lines": FRAME.astype({"rating": float}).to_json(orient="records", lines=True),
     "parquet": TYPED.to_parquet(),
-    "gzip": gzip.compress(CLEAN.encode()),
-    "gzip of parquet": gzip.compress(TYPED.to_parquet()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
+    "gzip of parquet": gzip.compress(TYPED.to_parquet(), mtime=0),
     "zip": zipped({"README.txt": "x", "__MACOSX/._a.csv": "x", "a.csv": CLEAN.encode("utf-16")}),
     "zip of parquet": zipped({"a.parquet": TYPED.to_parquet()}),
 }
@@ -217,7 +217,7 @@ def test_flags_override(read):
         ("Вера,x\n".encode("cp1251"), {}, "--encoding"),
         (CLEAN.encode() + b"\xe9,x,1,1\n", {}, "Line 5.*--encoding"),
         (b"\x89PNG\r\n\x1a\n\0\0", {}, "zero byte"),
-        (gzip.compress(CLEAN.encode())[:-12], {}, "cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], {}, "cut short"),
         (TYPED.to_parquet()[:-12], {}, "Parquet"),
         (zipped({"a": "", "b": ""}), {}, "--member"),
         (zipped({"[Content_Types].xml": ""}), {}, "as CSV"),

@@ -4,15 +4,25 @@ from __future__ import annotations
 
 import dataclasses
 import hashlib
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from hashgnn_tf.data.ragged import Ragged, pair_keys
+from hashgnn_tf.data.ragged import Ragged, pair_keys, starts_of
 
 if TYPE_CHECKING:
     from hashgnn_tf.data.attributes import Attributes
+
+_COLUMNS = ("users", "items", "times", "weights")
+
+
+class Repeats(NamedTuple):
+    """The rows of a log that have a pair again: that pair's place, and their times and weights."""
+
+    pairs: np.ndarray
+    times: np.ndarray | None
+    weights: np.ndarray | None
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -29,6 +39,10 @@ class Interactions:
         notes: What the reader chose and dropped, a sentence each.
         min_rating: The least rating that was kept, if ratings were filtered.
         attributes: The table of attributes of "user", of "item", of both or of neither.
+        weights: float32 [n], above zero: how much each pair's first row counts; None if all alike.
+        repeats: The later rows of these pairs, if there are any.
+        only_seen: Pairs that teach nothing but are not to be recommended, such as those rated too
+            low. They have their own numbering, and every selection keeps them all.
     """
 
     user_ids: np.ndarray
@@ -40,6 +54,9 @@ class Interactions:
     notes: tuple[str, ...] = ()
     min_rating: float | None = None
     attributes: Mapping[str, Attributes] = dataclasses.field(default_factory=dict)
+    weights: np.ndarray | None = None
+    repeats: Repeats | None = None
+    only_seen: Interactions | None = None
 
     def __len__(self) -> int:
         return len(self.users)
@@ -75,20 +92,44 @@ class Interactions:
 
     def select(self, pairs: np.ndarray) -> Interactions:
         """The pairs that a mask or index array picks. Every user and item keeps its number."""
-        times = None if self.times is None else self.times[pairs]
-        return dataclasses.replace(
-            self, users=self.users[pairs], items=self.items[pairs], times=times
-        )
+        repeats = None
+        if self.repeats is not None:
+            places = np.full(len(self), -1)
+            places[pairs] = np.arange(len(places[pairs]))
+            moved = self.repeats._replace(pairs=places[self.repeats.pairs])
+            repeats = Repeats(*(_take(column, moved.pairs >= 0) for column in moved))
+        columns = {name: _take(getattr(self, name), pairs) for name in _COLUMNS}
+        return dataclasses.replace(self, **columns, repeats=repeats)
 
     def without_repeats(self) -> Interactions:
-        """Keeps the earliest occurrence of each pair."""
-        keys = pair_keys(self.users, self.items)
+        """Keeps the earliest row of each pair, and moves the others to `repeats`."""
+        rows = self.with_repeats()
+        keys = pair_keys(rows.users, rows.items)
         order = (
             np.argsort(keys, kind="stable")
-            if self.times is None
-            else np.lexsort((self.times, keys))
+            if rows.times is None
+            else np.lexsort((rows.times, keys))
         )
-        return self.select(np.sort(order[np.diff(keys[order], prepend=-1) > 0]))
+        first = np.diff(keys[order], prepend=-1) > 0
+        if first.all():
+            return rows
+        firsts, later = order[first], order[~first]
+        kept = np.sort(firsts)
+        pairs = np.searchsorted(kept, firsts[np.cumsum(first)[~first] - 1])
+        repeats = Repeats(pairs, _take(rows.times, later), _take(rows.weights, later))
+        return dataclasses.replace(rows.select(kept), repeats=repeats)
+
+    def with_repeats(self) -> Interactions:
+        """Every row: these pairs, and then each of their repeats as a pair of its own."""
+        if self.repeats is None:
+            return self
+        pairs, times, weights = self.repeats
+        later = self.users[pairs], self.items[pairs], times, weights
+        columns = {
+            name: None if getattr(self, name) is None else np.append(getattr(self, name), more)
+            for name, more in zip(_COLUMNS, later, strict=True)
+        }
+        return dataclasses.replace(self, **columns, repeats=None)
 
     def without_idle_ids(self) -> Interactions:
         """Forgets the users and items that are in no pair, and renumbers the rest."""
@@ -112,23 +153,45 @@ class Interactions:
         return digest.hexdigest()
 
 
+def _take(column: np.ndarray | None, rows: np.ndarray) -> Any:
+    return None if column is None else column[rows]
+
+
 def concatenate(parts: Sequence[Interactions]) -> Interactions:
-    """The parts' pairs end to end, repeats and all. The first part keeps its numbers, and its
-    attributes and rating filter are the whole's."""
+    """The parts' pairs end to end, even those that several have. The first part keeps its numbers,
+    and its attributes and rating filter are the whole's. A part without weights has ones."""
     user_ids, users = _join([(part.user_ids, part.users) for part in parts])
     item_ids, items = _join([(part.item_ids, part.items) for part in parts])
-    times = [part.times for part in parts if part.times is not None]
     untimed = next((part for part in parts if part.times is None), None)
+    weighted = any(part.weights is not None for part in parts)
+
+    def values(rows: Sequence[Any], lengths: Iterable[int]) -> tuple[Any, Any]:
+        times = np.concatenate([one.times for one in rows]) if untimed is None else None
+        weights = (
+            np.ones(length, np.float32) if one.weights is None else one.weights
+            for one, length in zip(rows, lengths, strict=True)
+        )
+        return times, np.concatenate(list(weights)) if weighted else None
+
+    starts, repeats = starts_of(np.array([len(part) for part in parts])), None
+    if later := {n: part.repeats for n, part in enumerate(parts) if part.repeats is not None}:
+        pairs = [starts[n] + one.pairs for n, one in later.items()]
+        repeats = Repeats(np.concatenate(pairs), *values(list(later.values()), map(len, pairs)))
+    times, weights = values(parts, map(len, parts))
+    only_seen = list(dict.fromkeys(p.only_seen for p in parts if p.only_seen is not None))
     return Interactions(
         user_ids,
         item_ids,
         users,
         items,
-        np.concatenate(times) if untimed is None else None,
+        times,
         (untimed or parts[0]).why_no_times,
         tuple(dict.fromkeys(note for part in parts for note in part.notes)),
         min_rating=parts[0].min_rating,
         attributes=parts[0].attributes,
+        weights=weights,
+        repeats=repeats,
+        only_seen=concatenate(only_seen) if only_seen else None,
     )
 
 

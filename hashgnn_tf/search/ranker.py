@@ -61,7 +61,10 @@ class Ranker:
         keys = np.full((len(codes), k), float_kernels.NO_KEY)
         if search == "continuous":
             self._scan_floats(queries, excluded, allowed, keys)
-            return float_kernels.split_keys(keys)
+            # A matrix product rounds by the shape of its batch, so the best are scored again.
+            best, _ = float_kernels.split_keys(keys)
+            keys = float_kernels.candidate_keys(queries, self._embeddings, self._biases, best)
+            return float_kernels.split_keys(np.sort(keys))
 
         index, wanted = self.index, max(k, min(candidates, len(self._codes)))
 
@@ -76,6 +79,32 @@ class Ranker:
 
         threads.run_all(rerank, threads.row_slices(len(codes), _CANDIDATES_AT_A_TIME // wanted))
         return float_kernels.split_keys(keys)
+
+    def pair_scores(
+        self,
+        codes: np.ndarray,
+        embeddings: np.ndarray,
+        items: Ragged,
+        *,
+        search: str = "hierarchical",
+    ) -> np.ndarray:
+        """The score that `rank` gives each query's items: float32, one for each `items.values`.
+
+        A query's items may come in any order, and may repeat.
+        """
+        check_choice("search", search, SEARCHES)
+        if embeddings.shape != (len(codes), self._embeddings.shape[1]) or len(items) != len(codes):
+            raise InputError("Every query needs one code, one embedding and one list of items.")
+        owners, rows = items.row_of_each_value(), items.values.astype(np.int64)
+        if len(rows) and not 0 <= rows.min() <= rows.max() < len(self._codes):
+            raise InputError(f"Item rows must be from 0 to {len(self._codes) - 1}.")
+        if search == "hamming":
+            differing = np.bitwise_count(codes[owners] ^ self._codes[rows])
+            return (-differing.sum(axis=1, dtype=np.int32) - self._offsets[rows]).astype(np.float32)
+        keys = float_kernels.candidate_keys(
+            _frozen_floats(embeddings[owners]), self._embeddings, self._biases, rows[:, None]
+        )
+        return float_kernels.split_keys(keys)[1][:, 0]
 
     def _scan_floats(
         self, queries: np.ndarray, excluded: Ragged, allowed: np.ndarray | None, keys: np.ndarray

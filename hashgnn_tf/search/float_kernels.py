@@ -43,6 +43,20 @@ def candidate_keys(
     return keys
 
 
+@njit(nogil=True, cache=True, fastmath={"contract"})
+def keys_in_order(
+    queries: np.ndarray, embeddings: np.ndarray, biases: np.ndarray, candidates: np.ndarray
+) -> np.ndarray:
+    """`candidate_keys`, summed column by column as a matrix product is, so that it rounds alike."""
+    keys = np.full(candidates.shape, NO_KEY)
+    for q, place in zip(*np.nonzero(candidates >= 0)):  # noqa: B905 - Numba's zip has no `strict`.
+        row, score = candidates[q, place], np.float32(0)
+        for column in range(queries.shape[1]):
+            score += queries[q, column] * embeddings[row, column]
+        keys[q, place] = _key(score + biases[row], row)
+    return keys
+
+
 @njit(nogil=True, cache=True)
 def keep_best(scores: np.ndarray, first_row: int, heaps: np.ndarray) -> None:
     """Merges a tile of scores into each query's heap of best keys, whose root is the worst."""

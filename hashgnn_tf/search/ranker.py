@@ -63,7 +63,7 @@ class Ranker:
             self._scan_floats(queries, excluded, allowed, keys)
             # A matrix product rounds by the shape of its batch, so the best are scored again.
             best, _ = float_kernels.split_keys(keys)
-            keys = float_kernels.candidate_keys(queries, self._embeddings, self._biases, best)
+            keys = float_kernels.keys_in_order(queries, self._embeddings, self._biases, best)
             return float_kernels.split_keys(np.sort(keys))
 
         index, wanted = self.index, max(k, min(candidates, len(self._codes)))
@@ -101,7 +101,8 @@ class Ranker:
         if search == "hamming":
             differing = np.bitwise_count(codes[owners] ^ self._codes[rows])
             return (-differing.sum(axis=1, dtype=np.int32) - self._offsets[rows]).astype(np.float32)
-        keys = float_kernels.candidate_keys(
+        exhaustive = search == "continuous"
+        keys = (float_kernels.keys_in_order if exhaustive else float_kernels.candidate_keys)(
             _frozen_floats(embeddings[owners]), self._embeddings, self._biases, rows[:, None]
         )
         return float_kernels.split_keys(keys)[1][:, 0]

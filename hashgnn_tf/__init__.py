@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from hashgnn_tf.errors import ModelFileError as ModelFileError
     from hashgnn_tf.errors import TrainingError as TrainingError
     from hashgnn_tf.errors import UnknownIdWarning as UnknownIdWarning
+    from hashgnn_tf.errors import WriteError as WriteError
     from hashgnn_tf.evaluation.evaluate import evaluate as evaluate
     from hashgnn_tf.progress import show_progress as show_progress
     from hashgnn_tf.search.index import HammingIndex as HammingIndex
@@ -39,6 +40,7 @@ _HOMES = {
     "Recommender": "search.recommender",
     "TrainingError": "errors",
     "UnknownIdWarning": "errors",
+    "WriteError": "errors",
     "evaluate": "evaluation.evaluate",
     "export_codes": "serving.codes",
     "export_saved_model": "serving.saved_model",

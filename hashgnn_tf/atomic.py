@@ -1,28 +1,48 @@
 """Writes that either happen whole or not at all, whenever the process dies."""
 
 import contextlib
-import glob
+import hashlib
+import itertools
 import os
-import shutil
+import re
+import tempfile
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
 
 from hashgnn_tf.errors import InputError
+from hashgnn_tf.swapping import remove as remove
+from hashgnn_tf.swapping import swap_file, swap_folder
+from hashgnn_tf.write_errors import PARTIAL_SUFFIX as PARTIAL_SUFFIX
+from hashgnn_tf.write_errors import writing as writing
 
 StrPath = str | os.PathLike[str]
-PARTIAL_SUFFIX = ".partial"
+
+# pathlib turns gs://bucket into gs:/bucket. One letter before the colon is a Windows drive.
+_URL = re.compile(r"([A-Za-z][A-Za-z0-9+.-]+):[/\\]")
 
 
 def as_path(path: StrPath) -> Path:
-    """With `~` expanded where it can be: `~$log.csv` is a file's name, not a user's."""
-    return Path(os.path.expanduser(path))
+    """A local path, with `~` expanded where it can be: `~$log.csv` is a file's name."""
+    text = os.path.expanduser(path)
+    if url := _URL.match(text):
+        raise InputError(
+            f"{text} is a URL ({url[1]}://), and only local paths can be read or written. Use a "
+            "local path and copy the files there or back, or mount the storage as a folder."
+        )
+    local = Path(text)
+    return local.absolute() if _URL.match(str(local)) else local  # ./a:/b must stay local.
 
 
 def new_file(name: StrPath, overwrite: bool) -> Path:
     """The path, if a file can be written there without losing anything unasked."""
     path = as_path(name)
-    if path.is_dir() or (path.exists() and not overwrite):
+    with writing(path):
+        taken = path.is_dir() or (path.exists() and not overwrite)
+    if taken:
         raise InputError(f"{path} exists. Choose another name, or replace a file with --overwrite.")
     return path
 
@@ -41,35 +61,84 @@ def sync(path: Path) -> None:
         os.close(descriptor)
 
 
-def remove(path: Path) -> None:
-    if path.is_dir() and not path.is_symlink():
-        shutil.rmtree(path)
-    else:
-        path.unlink(missing_ok=True)
+@contextlib.contextmanager
+def making_folder(folder: Path) -> Iterator[None]:
+    """Makes a folder and its parents. If the block fails, those that it made go again if empty."""
+    lineage = [folder, *folder.parents]
+    missing = list(itertools.takewhile(lambda path: not os.path.lexists(path), lineage))
+    try:
+        with writing(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+        yield
+    except BaseException:
+        for made in missing:
+            with contextlib.suppress(OSError):
+                made.rmdir()
+        raise
 
 
 @contextlib.contextmanager
 def replacing(target: StrPath) -> Iterator[Path]:
-    """Yields a path to write a file or folder to, which becomes `target` on success."""
-    final = as_path(target).resolve()
-    final.parent.mkdir(parents=True, exist_ok=True)
-    draft = final.with_name(f".{final.name}.{uuid.uuid4().hex[:8]}{PARTIAL_SUFFIX}")
-    try:
-        yield draft
-        sync(draft)
-        if draft.is_dir() and final.is_dir():
-            # No system call swaps folders portably: the old one stays whole until the new is in.
-            old = draft.with_suffix(".old")
-            final.rename(old)
-            draft.rename(final)
-        else:
-            draft.replace(final)
-        for replaced in final.parent.glob(f".{glob.escape(final.name)}.{'[0-9a-f]' * 8}.old"):
-            remove(replaced)
-    finally:
-        remove(draft)
+    """Yields a path to write a file or folder to, which becomes `target` on success.
+
+    On failure nothing new is left, and an OSError becomes a `WriteError` that names `target`.
+    """
+    named = as_path(target)
+    final = named.resolve()
+    with writing(named), making_folder(final.parent):
+        draft = _draft_folder(final) / f".{final.name}.{uuid.uuid4().hex[:8]}{PARTIAL_SUFFIX}"
+        try:
+            yield draft
+            sync(draft)
+            (swap_folder if draft.is_dir() and final.is_dir() else swap_file)(draft, final)
+        finally:
+            remove(draft)
+
+
+def _draft_folder(final: Path) -> Path:
+    """A target may be mounted from another disk, into a folder that cannot be written."""
+    if final.is_dir() and os.access(final, os.W_OK):
+        return final
+    if final.is_file() and os.access(final, os.W_OK) and not os.access(final.parent, os.W_OK):
+        return Path(tempfile.gettempdir())
+    return final.parent
 
 
 def write_text(target: StrPath, text: str) -> None:
     with replacing(target) as draft:
         draft.write_text(text, encoding="utf-8")
+
+
+class _Tally:
+    """Hashes and counts what it passes on to a file.
+
+    Given a real file, NumPy writes through C's buffer and misses a failure of the last block.
+    Given this, it calls `write` with 16 MB at a time.
+    """
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file, self.digest, self.size = file, hashlib.sha256(), 0
+
+    def write(self, block: bytes) -> None:
+        self.digest.update(block)
+        self.size += len(block)
+        self._file.write(block)
+
+
+def save_array(path: Path, array: np.ndarray) -> str:
+    """Writes a .npy file to the disk, or raises `WriteError`. Returns the SHA-256 it should have.
+
+    It writes in place, so `path` belongs in a draft, or in a folder that is not yet in use.
+    """
+    with writing(path):
+        try:
+            with path.open("wb") as file:
+                tally = _Tally(file)
+                np.save(tally, array, allow_pickle=False)
+            sync(path)
+            if (size := path.stat().st_size) != tally.size:
+                raise OSError(f"only {size:,} of {tally.size:,} bytes reached the disk")
+        except BaseException:
+            remove(path)
+            raise
+    return tally.digest.hexdigest()

@@ -17,5 +17,13 @@ class TrainingError(HashGNNError, RuntimeError):
     """Training cannot start or cannot go on."""
 
 
+class WriteError(HashGNNError, OSError):
+    """A file or folder could not be written. `errno` is the system's, where it gave one."""
+
+
+class WriteDeniedError(WriteError, PermissionError):
+    """A write failed for want of permission."""
+
+
 class UnknownIdWarning(UserWarning):
     """A query named a user or item that the model does not know."""

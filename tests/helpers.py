@@ -1,3 +1,4 @@
+import dataclasses
 import os
 import subprocess
 import sys
@@ -30,6 +31,22 @@ def from_pairs(pairs):
     user_ids, users = np.unique(np.array([u for u, _ in pairs], object), return_inverse=True)
     item_ids, items = np.unique(np.array([i for _, i in pairs], object), return_inverse=True)
     return Interactions(user_ids, item_ids, users.astype(np.int32), items.astype(np.int32))
+
+
+def from_rows(rows):
+    """From (user, item, time) or (user, item, time, weight). A pair may have several rows."""
+    columns = list(zip(*rows, strict=True))
+    return dataclasses.replace(
+        from_pairs([row[:2] for row in rows]),
+        times=np.array(columns[2], np.float64),
+        weights=np.array(columns[3], np.float32) if len(columns) > 3 else None,
+    ).without_repeats()
+
+
+def random_log():
+    """Rows for `from_rows`: 30 users and 40 items over 60 days, with repeats and weights."""
+    columns = np.random.default_rng(0).integers([0, 0, 0, 1], [30, 40, 60 * 86400, 6], (600, 4))
+    return [(f"u{u}", f"i{i}", 1.6e9 - age, weight) for u, i, age, weight in columns.tolist()]
 
 
 def random_recommender(data, bits=32, **scoring):

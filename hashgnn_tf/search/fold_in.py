@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from hashgnn_tf.data.interactions import Interactions, concatenate
+from hashgnn_tf.data.interactions import Interactions
 from hashgnn_tf.data.ragged import Ragged
+from hashgnn_tf.search.merge import merge
 from hashgnn_tf.search.scoring import Nodes, Scoring
 from hashgnn_tf.search.tables import Tables
 
@@ -11,14 +12,27 @@ _ROUNDS = 8  # How many new nodes in a row may lie between a new node and the tr
 _ROWS_AT_A_TIME = 1024
 
 
-def encode(neighbours: Ragged, messages: np.ndarray, scoring: Scoring, *, users: bool) -> Nodes:
-    """A node for each list of neighbours. It passes on the mean of their messages."""
+def encode(
+    neighbours: Ragged,
+    messages: np.ndarray,
+    scoring: Scoring,
+    *,
+    users: bool,
+    weights: np.ndarray | None = None,
+) -> Nodes:
+    """A node for each list of neighbours. It passes on the mean of their messages.
+
+    `weights`, beside `neighbours.values`, scale those messages.
+    """
     sums = np.zeros((len(neighbours), messages.shape[1]), np.float32)
     filled = np.flatnonzero(neighbours.lengths())
     for start in range(0, len(filled), _ROWS_AT_A_TIME):
         rows = filled[start : start + _ROWS_AT_A_TIME]
         part = neighbours.take(rows)
-        sums[rows] = np.add.reduceat(messages[part.values], part.starts[:-1])
+        terms = messages[part.values]
+        if weights is not None:
+            terms *= weights[neighbours.starts[rows[0]] : neighbours.starts[rows[-1] + 1], None]
+        sums[rows] = np.add.reduceat(terms, part.starts[:-1])
     means = sums / np.maximum(neighbours.lengths(), 1).astype(np.float32)[:, None]
     means[:, means.shape[1] - scoring.filter_rank :] = 0  # The two sides' filters differ in scale.
     return scoring.nodes(scoring.squash(sums), means, users=users)
@@ -26,21 +40,21 @@ def encode(neighbours: Ragged, messages: np.ndarray, scoring: Scoring, *, users:
 
 def update(tables: Tables, new: Interactions) -> Tables:
     """Tables that have also seen `new`. Trained messages never change, so updates do not drift."""
-    before = tables.interactions()
-    after = concatenate([before, new.without_idle_ids()]).without_repeats()
+    after, pairs, refreshed = merge(tables, new)
     scoring = tables.scoring
     sides = [
-        _Side(tables.users, before.user_degrees(), after.by_user(), scoring, users=True),
-        _Side(tables.items, before.item_degrees(), after.by_item(), scoring, users=False),
+        _Side(tables.users, tables.seen.lengths(), pairs.seen, scoring, users=True),
+        _Side(tables.items, tables.item_degrees, after.by_item(), scoring, users=False),
     ]
     for _ in range(_ROUNDS):
         # Both sides read the messages of the round before, so that neither comes first.
         gained = [sides[0].first_messages(sides[1]), sides[1].first_messages(sides[0])]
         for side, (rows, messages) in zip(sides, gained, strict=True):
             side.nodes.messages[rows] = messages
-    sides[0].recode(sides[1])
-    sides[1].recode(sides[0])
-    return Tables.assemble(after, sides[0].nodes, sides[1].nodes, scoring)
+    stale = np.union1d(sides[0].stale, refreshed) if scoring.linear else sides[0].stale
+    sides[0].recode(stale, sides[1], pairs.take(stale).interests(scoring))
+    sides[1].recode(sides[1].stale, sides[0])
+    return Tables.from_pairs(after, pairs, sides[0].nodes, sides[1].nodes, scoring)
 
 
 class _Side:
@@ -56,25 +70,23 @@ class _Side:
         users: bool,
     ) -> None:
         added = len(neighbours) - len(old_degrees)
-        self.nodes = Nodes(*(np.pad(array, ((0, added), (0, 0))) for array in nodes))
+        self.nodes = nodes.padded(len(neighbours))
         self._neighbours, self._scoring, self._users = neighbours, scoring, users
         old_degrees = np.pad(old_degrees, (0, added))
         changed = neighbours.lengths() > old_degrees
         self._changed = np.flatnonzero(changed)
         # Where messages only estimate the encoder, a trained code is the better one to keep.
         untrained = (old_degrees == 0) | ~self.nodes.embeddings.any(axis=1)
-        self._stale = np.flatnonzero(changed & (untrained | scoring.linear))
+        self.stale = np.flatnonzero(changed & (untrained | scoring.linear))
 
     def first_messages(self, other: "_Side") -> tuple[np.ndarray, np.ndarray]:
         silent = self._changed[~self.nodes.messages[self._changed].any(axis=1)]
         return silent, self._encode(silent, other).messages
 
-    def recode(self, other: "_Side") -> None:
-        fresh = self._encode(self._stale, other)
-        self.nodes.codes[self._stale] = fresh.codes
-        self.nodes.embeddings[self._stale] = fresh.embeddings
+    def recode(self, rows: np.ndarray, other: "_Side", weights: np.ndarray | None = None) -> None:
+        fresh = self._encode(rows, other, weights)
+        self.nodes.codes[rows], self.nodes.embeddings[rows] = fresh.codes, fresh.embeddings
 
-    def _encode(self, rows: np.ndarray, other: "_Side") -> Nodes:
-        return encode(
-            self._neighbours.take(rows), other.nodes.messages, self._scoring, users=self._users
-        )
+    def _encode(self, rows: np.ndarray, other: "_Side", weights: np.ndarray | None = None) -> Nodes:
+        neighbours, messages = self._neighbours.take(rows), other.nodes.messages
+        return encode(neighbours, messages, self._scoring, users=self._users, weights=weights)

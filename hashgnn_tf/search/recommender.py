@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-import functools
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from hashgnn_tf import limits
 from hashgnn_tf.atomic import StrPath, as_path
 from hashgnn_tf.data.ids import as_ids
 from hashgnn_tf.data.interactions import Interactions
-from hashgnn_tf.data.ragged import Ragged
 from hashgnn_tf.errors import InputError, UnknownIdWarning
 from hashgnn_tf.progress import logger, name_some
 from hashgnn_tf.search import fold_in, store
-from hashgnn_tf.search.ranker import CANDIDATES, Ranker, Ranking
+from hashgnn_tf.search.engine import Engine, Request
+from hashgnn_tf.search.ranker import CANDIDATES, Ranking
 from hashgnn_tf.search.results import Recommendations
 from hashgnn_tf.search.tables import Tables
 
@@ -38,11 +36,12 @@ class Recommender:
 
     Attributes:
         tables: The codes, embeddings, ids and seen lists.
+        engine: The same queries by row number.
         info: How the model was trained.
     """
 
     def __init__(self, tables: Tables, info: dict[str, Any] | None = None) -> None:
-        self.tables, self.info = tables, info or {}
+        self.tables, self.engine, self.info = tables, Engine(tables), info or {}
 
     @classmethod
     def load(cls, folder: StrPath) -> Recommender:
@@ -82,8 +81,8 @@ class Recommender:
     ) -> Recommendations:
         """Each user's best unseen items. An unknown user gets popular ones, with a warning."""
         ids = as_ids("users", users)
-        rows = self.tables.user_ids.rows(ids)
-        result = self._for_users(ids, rows, k, search, candidates, self._allowed(allow, block))
+        request = Request(k, search, candidates, self._allowed(allow, block))
+        result = self._for_users(ids, self.tables.user_ids.rows(ids), request)
         _warn("Unknown users get popular items", _unknown(ids, result.known))
         return result
 
@@ -97,11 +96,11 @@ class Recommender:
         block: Ids | None = None,
     ) -> Iterator[Recommendations]:
         """`recommend` for every user, a batch at a time, in bounded memory."""
-        allowed, users = self._allowed(allow, block), self.tables.user_ids
-        step = max(1, _RESULTS_PER_BATCH // self._reachable(k))
+        request = Request(k, search, candidates, self._allowed(allow, block))
+        users, step = self.tables.user_ids, max(1, _RESULTS_PER_BATCH // self.engine.reachable(k))
         for start in range(0, len(users), step):
             rows = np.arange(start, min(start + step, len(users)))
-            yield self._for_users(users.ids(rows).tolist(), rows, k, search, candidates, allowed)
+            yield self._for_users(users.ids(rows).tolist(), rows, request)
 
     def recommend_from_history(
         self,
@@ -113,20 +112,15 @@ class Recommender:
         allow: Ids | None = None,
         block: Ids | None = None,
     ) -> Recommendations:
-        """Items for users that the model has not met, each given as the items they have had."""
+        """Items for users that the model has not met, each given as their items, oldest first."""
         if not isinstance(histories, Iterable):
             raise InputError(f"histories must be a list of lists of ids. Received: {histories!r}")
         lists = [as_ids("Each history", history) for history in histories]
         ids = [item for history in lists for item in history]
         rows = self.tables.item_ids.rows(ids)
-        owners = np.repeat(np.arange(len(lists)), [len(history) for history in lists])
-        seen = Ragged.from_pairs(owners[rows >= 0], rows[rows >= 0], len(lists))
-        users = fold_in.encode(seen, self.tables.items.messages, self.tables.scoring, users=True)
-        known = np.asarray(users.messages.any(axis=1))
-        allowed = self._allowed(allow, block)
-        ranking = self._rank(
-            users.codes, users.embeddings, seen, known, k, search, candidates, allowed
-        )
+        queries = self.engine.histories(rows, [len(history) for history in lists])
+        request = Request(k, search, candidates, self._allowed(allow, block))
+        ranking, known = self.engine.rank(queries, request), queries.known
         names = [f"history{number}" for number in range(1, len(lists) + 1)]
         _warn("Unknown items in a history are ignored", _unknown(ids, rows >= 0))
         _warn("Histories without a known item get popular items", _unknown(names, known))
@@ -144,25 +138,16 @@ class Recommender:
     ) -> Recommendations:
         """The items most like each given one, popularity aside. An unknown item gets none."""
         ids = as_ids("items", items)
-        rows = self.tables.item_ids.rows(ids)
-        known = (rows >= 0) & self.tables.items.embeddings[rows].any(axis=1)
-        found, scores = self._plain_ranker.rank(
-            self.tables.items.codes[rows],
-            self.tables.items.embeddings[rows, : self.bits],
-            Ragged.from_pairs(np.flatnonzero(known), rows[known], len(rows)),
-            self._reachable(k),
-            search=self.tables.scoring.search_for(search),
-            candidates=candidates,
-            allowed=self._allowed(allow, block),
-        )
-        found[~known] = -1
+        request = Request(k, search, candidates, self._allowed(allow, block))
+        ranking, known = self.engine.similar_items(self.tables.item_ids.rows(ids), request)
         _warn("Unknown items have no similar items", _unknown(ids, known))
-        return self._in_ids(ids, (found, scores), known, subject="query")
+        return self._in_ids(ids, ranking, known, subject="query")
 
     def update(self, interactions: Interactions) -> Recommender:
         """A recommender that has also seen these interactions, new users and items included.
 
-        Nothing is retrained, and this recommender stays as it is.
+        Nothing is retrained, and this recommender stays as it is. A model that uses time moves
+        its clock to the latest row, so that what is old fades.
         """
         if not isinstance(interactions, Interactions):
             raise InputError(
@@ -185,67 +170,12 @@ class Recommender:
         allowed: np.ndarray | None = None,
     ) -> tuple[Ranking, np.ndarray]:
         """`recommend` in row numbers: (item rows, scores), and which users are known."""
-        users, seen = self.tables.users, self.tables.seen.take(rows)
-        embeddings = users.embeddings[rows]
-        # A user with no path to a trained node has an all-zero embedding, or no history at all.
-        met = rows >= 0 if self.tables.scoring.cold_users else seen.lengths() > 0
-        known = met & embeddings.any(axis=1)
-        ranking = self._rank(
-            users.codes[rows], embeddings, seen, known, k, search, candidates, allowed
-        )
-        return ranking, known
+        queries = self.engine.users(rows)
+        return self.engine.rank(queries, Request(k, search, candidates, allowed)), queries.known
 
-    @functools.cached_property
-    def _ranker(self) -> Ranker:
-        offsets, biases = self.tables.popularity_terms()
-        return Ranker(self.tables.items.codes, offsets, self.tables.items.embeddings, biases)
-
-    @functools.cached_property
-    def _plain_ranker(self) -> Ranker:
-        zeros = np.zeros(len(self.tables.item_ids), np.uint8)
-        # The graph filter's columns grow with popularity, so they are left out too.
-        embeddings = self.tables.items.embeddings[:, : self.bits]
-        return Ranker(self.tables.items.codes, zeros, embeddings, zeros)
-
-    def _reachable(self, k: int) -> int:
-        return min(limits.check_k(k), len(self.tables.item_ids))
-
-    def _for_users(
-        self,
-        ids: list[str],
-        rows: np.ndarray,
-        k: int,
-        search: str,
-        candidates: int,
-        allowed: np.ndarray | None,
-    ) -> Recommendations:
-        return self._in_ids(ids, *self.rank_rows(rows, k, search, candidates, allowed))
-
-    def _rank(
-        self,
-        codes: np.ndarray,
-        embeddings: np.ndarray,
-        seen: Ragged,
-        known: np.ndarray,
-        k: int,
-        search: str,
-        candidates: int,
-        allowed: np.ndarray | None,
-    ) -> Ranking:
-        k, search = self._reachable(k), self.tables.scoring.search_for(search)
-        found, scores = self._ranker.rank(
-            codes, embeddings, seen, k, search=search, candidates=candidates, allowed=allowed
-        )
-        if known.all():
-            return found, scores
-        degrees = self.tables.item_degrees
-        eligible = np.arange(len(degrees)) if allowed is None else np.flatnonzero(allowed)
-        for query in np.flatnonzero(~known):
-            own = seen.values[seen.starts[query] : seen.starts[query + 1]]
-            popular = np.setdiff1d(eligible[: k + len(own)], own, assume_unique=True)[:k]
-            found[query] = -1
-            found[query, : len(popular)], scores[query, : len(popular)] = popular, degrees[popular]
-        return found, scores
+    def _for_users(self, ids: list[str], rows: np.ndarray, request: Request) -> Recommendations:
+        queries = self.engine.users(rows)
+        return self._in_ids(ids, self.engine.rank(queries, request), queries.known)
 
     def _allowed(self, allow: Ids | None, block: Ids | None) -> np.ndarray | None:
         if allow is None and block is None:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hashgnn_tf.errors import InputError
 from hashgnn_tf.search.codes import pack_signs
 
 EPSILON = 1e-12  # Under a squared norm, as in tf.math.l2_normalize.
@@ -27,6 +28,10 @@ class Nodes(NamedTuple):
     def take(self, rows: np.ndarray) -> "Nodes":
         return Nodes(*(array[rows] for array in self))
 
+    def padded(self, count: int) -> "Nodes":
+        """A writable copy of `count` rows. The added ones are zeros."""
+        return Nodes(*(np.pad(array, ((0, count - len(array)), (0, 0))) for array in self))
+
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Scoring:
@@ -37,7 +42,7 @@ class Scoring:
         gain: A sum of messages x becomes z = tanh(gain * sqrt(bits) * x / |x|).
         linear: Whether that sum gives the encoder's own output, and not just an estimate of it.
         code_share: Embeddings are this much sign(z), and the rest z.
-        offset_weight: The cosine of two codes gains this times log(1 + the item's degree).
+        offset_weight: The cosine of two codes gains this times the item's popularity.
         bias_weight: The same for the embeddings. None takes the offsets' own rounded term, so
             that a `code_share` of 1 re-ranks into the order that the codes gave.
         filter_rank: Embeddings and messages end in this many columns from a graph filter. For an
@@ -46,6 +51,15 @@ class Scoring:
         hashed: Whether the codes were learned. If not, they are only the embeddings' signs, and
             hierarchical search takes every item as a candidate.
         cold_users: Whether a user without interactions may have an embedding, from attributes.
+        trend_half_life: In seconds. An item's trend is the sum over its pairs of
+            weight * 0.5^(age / this). With None, here and below, nothing fades.
+        popularity_floor: An item's popularity is log(trend + this).
+        interest_half_life: In seconds. A linear model's user is the sum of their items' messages,
+            each times weight * 0.5^(age / this).
+        history_half_life: The same for a history, in positions from its end.
+        repeat_half_life: In seconds. A pair's habit is the sum over its rows of 0.5^(age / this).
+        repeat_weight: A seen item that may come back gains this times log(1 + habit / floor).
+        repeat_floor: That floor.
     """
 
     cosine: bool = False
@@ -58,6 +72,24 @@ class Scoring:
     filter_weight: float = 0.0
     hashed: bool = True
     cold_users: bool = False
+    trend_half_life: float | None = None
+    popularity_floor: float = 1.0
+    interest_half_life: float | None = None
+    history_half_life: float | None = None
+    repeat_half_life: float | None = None
+    repeat_weight: float = 0.0
+    repeat_floor: float = 1.0
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if name.endswith(("_half_life", "_floor")) and value is not None and not value > 0:
+                raise InputError(f"{name} must be above zero. Received: {value!r}")
+
+    @property
+    def uses_time(self) -> bool:
+        """Whether anything fades with time, so that the model keeps ages and a clock."""
+        half_lives = self.trend_half_life, self.interest_half_life, self.repeat_half_life
+        return any(half_life is not None for half_life in half_lives)
 
     def nodes(self, values: np.ndarray, messages: np.ndarray, *, users: bool) -> Nodes:
         """`values` holds z, and then the graph filter's sums."""
@@ -83,13 +115,29 @@ class Scoring:
         x, filtered = np.split(sums, [sums.shape[1] - self.filter_rank], axis=1)
         return np.hstack([np.tanh(self.gain * x.shape[1] ** 0.5 * _unit(x)), filtered])
 
-    def popularity_terms(self, degrees: np.ndarray, bits: int) -> tuple[np.ndarray, np.ndarray]:
+    def popularity(self, degrees: np.ndarray, trends: np.ndarray | None = None) -> np.ndarray:
+        """Each item's popularity, on a log scale. Without `trends`, the degrees stand for them."""
+        counts = np.asarray(degrees if trends is None else trends, np.float64)
+        floor = self.popularity_floor
+        return np.log1p(counts) if floor == 1 else np.log(counts + floor)
+
+    def item_order(self, degrees: np.ndarray, trends: np.ndarray | None = None) -> np.ndarray:
+        """The items by falling popularity. The floor can hide a faded trend, which breaks ties."""
+        ties = [-degrees] if trends is None else [-degrees, -trends]
+        return np.lexsort([*ties, -self.popularity(degrees, trends)])
+
+    def popularity_terms(
+        self, degrees: np.ndarray, bits: int, trends: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Each item's uint8 offset to the Hamming distance, and float32 bias to the score."""
-        popularity = np.log1p(degrees)
-        # One bit of distance is 2 / bits of cosine. If a byte is too small, the few most popular
-        # items are capped, rather than the long tail.
+        popularity = self.popularity(degrees, trends)
+        # One bit of distance is 2 / bits of cosine.
         bonus = np.round(self.offset_weight * bits / 2 * (popularity - popularity.min()))
-        bonus = np.minimum(bonus, 255)
+        # If a byte is too small, the few most popular items are capped, rather than the long
+        # tail. With a trend the tail is what has faded away, and the head is what gets chosen.
+        if self.trend_half_life is not None:
+            bonus -= max(bonus.max() - 255, 0)
+        bonus = np.clip(bonus, 0, 255)
         biases = bonus * 2 / bits if self.bias_weight is None else self.bias_weight * popularity
         return (bonus.max() - bonus).astype(np.uint8), biases.astype(np.float32)
 

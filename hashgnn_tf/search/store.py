@@ -15,17 +15,15 @@ from typing import Any
 import numpy as np
 
 from hashgnn_tf import atomic
-from hashgnn_tf.data.ids import IdMap
-from hashgnn_tf.data.ragged import Ragged
 from hashgnn_tf.errors import InputError, ModelFileError
 from hashgnn_tf.locking import locked
-from hashgnn_tf.search.scoring import Nodes, Scoring
+from hashgnn_tf.search import schema
+from hashgnn_tf.search.scoring import Scoring
 from hashgnn_tf.search.tables import Tables
 
-FORMAT_VERSION = 2  # Format 1 lacks two fields of `Scoring`, whose defaults suit it.
+FORMAT_VERSION = 3  # Earlier ones lack fields of `Scoring` and `Tables`, whose defaults suit them.
 CONFIG = "config.json"
 _ARRAY_FOLDER = re.compile(r"tables-[0-9a-f]{8}")
-_ID_PARTS = ("text", "starts", "order")
 
 
 def save(tables: Tables, info: dict[str, Any], folder: Path, overwrite: bool) -> None:
@@ -40,7 +38,7 @@ def _commit(tables: Tables, info: dict[str, Any], folder: Path) -> None:
     arrays.mkdir()
     try:
         digests = {}
-        for name, array in _flatten(tables).items():
+        for name, array in schema.arrays_of(tables).items():
             np.save(arrays / f"{name}.npy", array, allow_pickle=False)
             digests[name] = digest(arrays / f"{name}.npy")
         atomic.sync(arrays)
@@ -49,6 +47,7 @@ def _commit(tables: Tables, info: dict[str, Any], folder: Path) -> None:
             "bits": tables.bits,
             "info": info,
             "scoring": dataclasses.asdict(tables.scoring),
+            "numbers": schema.numbers_of(tables),
             "tables": arrays.name,
             "sha256": digests,
         }
@@ -100,16 +99,9 @@ def _open_tables(folder: Path, config: dict[str, Any]) -> tuple[Tables, dict[str
                 raise ValueError(f"{path.name} was cut or altered: its checksum differs")
             return np.asarray(np.load(path, mmap_mode="r", allow_pickle=False))
 
-        tables = Tables(
-            user_ids=IdMap(*(array(f"user_id_{part}") for part in _ID_PARTS)),
-            item_ids=IdMap(*(array(f"item_id_{part}") for part in _ID_PARTS)),
-            users=Nodes(*(array(f"user_{part}") for part in Nodes._fields)),
-            items=Nodes(*(array(f"item_{part}") for part in Nodes._fields)),
-            seen=Ragged(array("seen_starts"), array("seen_items")),
-            item_degrees=array("item_degrees"),
-            scoring=Scoring(**config["scoring"]),
-        )
-        _check_shapes(tables, config["bits"])
+        arrays = {name: array(name) for name in schema.NAMES if name in config["sha256"]}
+        scoring, numbers = Scoring(**config["scoring"]), config.get("numbers", {})
+        tables = schema.tables_of(arrays, numbers, scoring, config["bits"])
         return tables, config["info"]
     except (OSError, ValueError, KeyError, TypeError, EOFError) as error:
         raise ModelFileError(f"The model in {folder} is damaged: {error}.") from error
@@ -134,30 +126,6 @@ def _read_config(folder: Path) -> dict[str, Any]:
     if config.pop("checksum", None) != _checksum(config):
         raise ModelFileError(f"{path} was altered: its checksum differs.")
     return config
-
-
-def _flatten(tables: Tables) -> dict[str, np.ndarray]:
-    arrays = {
-        "seen_starts": tables.seen.starts,
-        "seen_items": tables.seen.values,
-        "item_degrees": tables.item_degrees,
-    }
-    sides = ("user", tables.user_ids, tables.users), ("item", tables.item_ids, tables.items)
-    for side, ids, nodes in sides:
-        arrays |= {f"{side}_id_{part}": getattr(ids, part) for part in _ID_PARTS}
-        arrays |= {f"{side}_{part}": array for part, array in nodes._asdict().items()}
-    return arrays
-
-
-def _check_shapes(tables: Tables, bits: int) -> None:
-    """Checksums catch accidents; this catches a writer that got the format wrong."""
-    width = bits + tables.scoring.filter_rank
-    for ids, nodes in ((tables.user_ids, tables.users), (tables.item_ids, tables.items)):
-        wanted = [(len(ids), bits // 8), (len(ids), width), (len(ids), width)]
-        if [array.shape for array in nodes] != wanted or len(ids.starts) != len(ids) + 1:
-            raise ValueError("its arrays do not have matching shapes")
-    if (len(tables.seen), len(tables.item_degrees)) != (len(tables.user_ids), len(tables.item_ids)):
-        raise ValueError("its seen lists do not match its users and items")
 
 
 def digest(path: Path) -> str:

@@ -75,7 +75,7 @@ def test_a_failed_save_keeps_the_old_model(untrained, saved, monkeypatch, owner,
 @pytest.mark.parametrize("harm", ["cut", "flip", "remove"])
 def test_harm_to_any_file_is_noticed(saved, tmp_path, harm):
     files = [path.relative_to(saved) for path in saved.rglob("*.*")]
-    assert len(files) == 16
+    assert len(files) == 17
     for number, name in enumerate(files):
         copy = shutil.copytree(saved, tmp_path / str(number))
         content = bytearray((copy / name).read_bytes())

@@ -1,0 +1,133 @@
+"""A log's times: finding stray dates, and cutting the log at a moment."""
+
+import dataclasses
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from hashgnn_tf.data.interactions import Interactions
+from hashgnn_tf.errors import InputError
+
+_YEAR = 365.25 * 86400
+_LEAST_DATE = 1e8  # Smaller times are day numbers or the like, in a unit that we cannot know.
+_GAPS_TRIED = 8  # On each side of the bulk.
+
+
+class _Outliers(NamedTuple):
+    """The rows beyond a gap, as seen from the bulk of the log."""
+
+    edge: float  # The time on the bulk's side of the gap.
+    gap: float
+    times: np.ndarray  # Distinct, the nearest first.
+    rows: int
+
+
+def without_strays(data: Interactions) -> tuple[Interactions, int]:
+    """The data with each stray date set to the oldest sane time, and how many rows had one."""
+    if data.times is None or not len(data):
+        return data, 0
+    repeats = data.repeats
+    later = None if repeats is None else repeats.times
+    times, count = mend_strays(data.times if later is None else np.append(data.times, later))
+    if not count:
+        return data, 0
+    if repeats is not None:
+        repeats = repeats._replace(times=times[len(data) :])
+    return dataclasses.replace(data, times=times[: len(data)], repeats=repeats), count
+
+
+def mend_strays(
+    times: np.ndarray, trusted: tuple[float, float] | None = None
+) -> tuple[np.ndarray, int]:
+    """`without_strays` for bare times. They may continue a log with a `trusted` first and last."""
+    if not len(times):
+        return times, 0
+    first, last = _sane_range(times[np.isfinite(times)], trusted)
+    sane = (times >= first) & (times <= last)
+    return np.where(sane, times, first), int((~sane).sum())
+
+
+def _sane_range(times: np.ndarray, trusted: tuple[float, float] | None) -> tuple[float, float]:
+    if trusted is None:
+        if not len(times):
+            return 0.0, 0.0
+        # However many rows have 0 for "missing", they are not the bulk.
+        given = times[times > 0] if times.max() > 0 else times
+        trusted = (float(np.quantile(given, 0.5, method="lower")),) * 2
+    before = _beyond_gaps(times[times < trusted[0]], trusted[0], trusted[1])
+    after = _beyond_gaps(times[times > trusted[1]], trusted[1], trusted[0])
+    # The sides are judged together, since a stray on one would widen the span for the other.
+    ranges = [
+        (early.edge, late.edge)
+        for early, late in itertools.product(before, after)
+        if all(
+            not side.rows or _are_strays(side, late.edge - early.edge, len(times))
+            for side in (early, late)
+        )
+    ]
+    return min(ranges, key=lambda ends: ends[1] - ends[0])
+
+
+def _beyond_gaps(times: np.ndarray, near: float, far: float) -> list[_Outliers]:
+    """The ways to cut off times that lie past the `near` end of the bulk; the last cuts none."""
+    distinct, counts = np.unique(times, return_counts=True)
+    if len(distinct) and distinct[0] < near:
+        distinct, counts = distinct[::-1], counts[::-1]
+    edges = np.append(near, distinct)
+    gaps, reach = np.abs(np.diff(edges)), np.abs(distinct - far)
+    # Only a gap that is much of the way from the bulk can be a great one.
+    wide = np.flatnonzero(gaps > reach / 4)
+    tried = wide[np.argsort(-gaps[wide] / reach[wide], kind="stable")[:_GAPS_TRIED]]
+    cuts = [
+        _Outliers(float(edges[n]), float(gaps[n]), distinct[n:], int(counts[n:].sum()))
+        for n in np.union1d(tried, wide[-_GAPS_TRIED:])
+    ]
+    return [*cuts, _Outliers(float(edges[-1]), 0.0, distinct[:0], 0)]
+
+
+def _are_strays(outliers: _Outliers, span: float, row_count: int) -> bool:
+    """Whether a gap is too great for a pause, beside the `span` of the rest of the log.
+
+    Taking late rows for strays loses the newest part of a log, so that needs more evidence.
+    """
+    edge, gap, times, rows = outliers
+    late, placeholder = times[0] > edge, len(times) <= 2
+    if gap > span / 2:
+        resumed = late and not placeholder and rows > row_count / 2
+        if gap > (40 if resumed else 10) * _YEAR:
+            return True
+        if placeholder and times[0] <= 0 and edge > 100:  # Not day 0 of a short log.
+            return True
+    if not span:
+        return False
+    handful = rows <= min(10, row_count / 100) and gap > abs(times[-1] - times[0])
+    if handful or (placeholder and not late):
+        return gap > (10 if late else 3) * span
+    return placeholder and edge < _LEAST_DATE and gap > 30 * span
+
+
+def cut_at(
+    data: Interactions, start: float, end: float | None = None
+) -> tuple[Interactions, Interactions]:
+    """The rows before `start`, and those from `start` to just before `end`.
+
+    Both keep the numbering. A pair that has rows on both sides is in both. Pairs that are only
+    seen are cut in the same way; if they have no times, they count as past.
+    """
+    if data.times is None:
+        raise InputError(f"A cut by time needs times. {data.why_no_times}")
+    rows = data.with_repeats()
+    times = rows.times
+    assert times is not None
+    masks = times < start, (times >= start) & (times < (np.inf if end is None else end))
+    only_seen: tuple[Interactions | None, ...] = data.only_seen, None
+    if data.only_seen is not None and data.only_seen.times is not None:
+        only_seen = tuple(part or None for part in cut_at(data.only_seen, start, end))
+    past, future = (
+        dataclasses.replace(rows.select(mask), only_seen=hidden)
+        for mask, hidden in zip(masks, only_seen, strict=True)
+    )
+    if data.repeats is None:
+        return past, future
+    return past.without_repeats(), future.without_repeats()

@@ -6,7 +6,7 @@ import sys
 from matplotlib.figure import Figure
 from measuring import read_rows
 
-from hashgnn_tf.atomic import as_path
+from hashgnn_tf.atomic import as_path, replacing
 from hashgnn_tf.cli.command import Command
 from hashgnn_tf.settings import setting
 
@@ -22,7 +22,7 @@ class PlotFlags:
 
 
 def plot(flags: PlotFlags) -> None:
-    rows = read_rows(as_path(flags.results))
+    rows, out = read_rows(as_path(flags.results)), as_path(flags.out)
     figure = Figure(figsize=(7.5, 4.2), layout="constrained")
     axes = figure.subplots()
     lines = [
@@ -49,7 +49,8 @@ def plot(flags: PlotFlags) -> None:
     axes.margins(0.1)
     axes.grid(alpha=0.25)
     axes.legend(loc="lower left", fontsize=9)
-    figure.savefig(flags.out, dpi=120)
+    with replacing(out) as draft:
+        figure.savefig(draft, format=out.suffix[1:] or "png", dpi=120)
 
 
 if __name__ == "__main__":

@@ -64,7 +64,7 @@ def swap_folder(draft: Path, final: Path) -> None:
     beside = final.parent / draft.name
     old = beside.with_suffix(".old")
     try:
-        if _is_in_use(final):
+        if _is_in_use(final) or (final / _VOLUME_OWN).exists():
             raise OSError(errno.EBUSY, os.strerror(errno.EBUSY))
         _rename_all([(draft, beside), (final, old), (beside, final)])
     except OSError:  # A mount point, or a folder in one that is read-only.

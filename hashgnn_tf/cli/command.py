@@ -1,20 +1,24 @@
 """`Command`: parses one command's own flags, prints its help, and reports mistakes plainly."""
 
+import contextlib
 import dataclasses
+import io
 import os
 import re
 import sys
 import textwrap
 import typing
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NoReturn
 
 from absl import flags
 
 from hashgnn_tf.errors import HashGNNError, InputError
 from hashgnn_tf.progress import logger, show_progress
+from hashgnn_tf.write_errors import writing
 
+STANDARD_OUTPUT = "standard output"
 _DEFINERS: dict[type, Callable[..., Any]] = {
     str: flags.DEFINE_string,
     int: flags.DEFINE_integer,
@@ -51,13 +55,13 @@ class Command:
         show_progress()
         warnings.showwarning = lambda message, *_, **__: logger.warning("Warning: %s", message)
         try:
-            if {"-h", "--help", "--helpfull"} & set(argv):
-                print(self.help(full="--helpfull" in argv))
-            else:
-                self.run(*self._parse(argv))
-            sys.stdout.flush()
-        except BrokenPipeError:  # As in `| head`. Python's last flush must not fail again.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            with _checked_output():
+                if {"-h", "--help", "--helpfull"} & set(argv):
+                    print(self.help(full="--helpfull" in argv))
+                else:
+                    self.run(*self._parse(argv))
+        except BrokenPipeError:  # As in `| head`.
+            pass
         except (HashGNNError, OSError, flags.Error) as error:
             sys.exit(f"Error: {error}")
         except MemoryError:
@@ -115,6 +119,27 @@ class Command:
             group(**{field.name: values[field.name].value for field in dataclasses.fields(group)})
             for group in self.groups
         ]
+
+
+@contextlib.contextmanager
+def _checked_output() -> Iterator[None]:
+    """Ends with all that was printed delivered, or with an error that names standard output."""
+    stream = sys.stdout
+    if isinstance(getattr(stream, "buffer", None), io.FileIO):
+        # Unbuffered, as with PYTHONUNBUFFERED, Python ignores a write that is cut short.
+        buffered = io.BufferedWriter(io.FileIO(stream.fileno(), "w", closefd=False))
+        stream = io.TextIOWrapper(buffered, stream.encoding, stream.errors, line_buffering=True)
+    with contextlib.redirect_stdout(stream):
+        try:
+            yield
+        finally:
+            try:
+                with writing(STANDARD_OUTPUT):
+                    stream.flush()
+            except OSError:  # Python's last flush must not fail again.
+                with open(os.devnull, "wb") as nowhere:
+                    os.dup2(nowhere.fileno(), stream.fileno())
+                raise
 
 
 def flags_except(group: type, *common: str) -> frozenset[str]:

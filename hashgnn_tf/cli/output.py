@@ -15,6 +15,7 @@ import numpy as np
 
 from hashgnn_tf import atomic
 from hashgnn_tf.atomic import as_path
+from hashgnn_tf.cli.command import STANDARD_OUTPUT
 from hashgnn_tf.errors import InputError
 from hashgnn_tf.settings import setting
 
@@ -48,7 +49,8 @@ class Output:
         if self.output is None:
             if isinstance(sys.stdout, io.TextIOWrapper):
                 sys.stdout.reconfigure(encoding="utf-8", newline="")
-            _write_csv(batches, sys.stdout)
+            with atomic.writing(STANDARD_OUTPUT):
+                _write_csv(batches, sys.stdout)
             return
         path = as_path(self.output)
         with atomic.replacing(path) as draft:

@@ -2,8 +2,6 @@
 
 import json
 
-import numpy as np
-
 from hashgnn_tf import atomic
 from hashgnn_tf.progress import logger
 from hashgnn_tf.search.codes import with_offsets
@@ -38,6 +36,6 @@ def export_codes(
     with atomic.replacing(export_target(path, overwrite, names)) as draft:
         draft.mkdir()
         for name, array in arrays.items():
-            np.save(draft / f"{name}.npy", array)
+            atomic.save_array(draft / f"{name}.npy", array)
         for side, ids in (("user", recommender.user_ids), ("item", recommender.item_ids)):
             (draft / f"{side}_ids.json").write_text(json.dumps(ids), encoding="ascii")

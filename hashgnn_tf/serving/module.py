@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from hashgnn_tf import limits
-from hashgnn_tf.backend import tf
+from hashgnn_tf.bare_backend import tf
 from hashgnn_tf.search.scoring import EPSILON
 from hashgnn_tf.search.tables import Tables
 

@@ -1,6 +1,7 @@
 """SavedModel export."""
 
-from hashgnn_tf import atomic, limits
+from hashgnn_tf import atomic, forks, limits
+from hashgnn_tf.progress import logger
 from hashgnn_tf.search.ranker import CANDIDATES
 from hashgnn_tf.search.recommender import Recommender
 from hashgnn_tf.serving.target import export_target
@@ -25,10 +26,19 @@ def export_saved_model(
     """
     candidates = limits.check_integer("candidates", candidates, 1, limits.MAX_K)
     target = export_target(path, overwrite, _NAMES)
-    from hashgnn_tf.backend import tf
+    forks.check_not_forked()
+    from hashgnn_tf.bare_backend import tf
     from hashgnn_tf.serving.module import ServingModule
+    from hashgnn_tf.serving.read_back import check_saved_model, is_pattern
 
     module = ServingModule(recommender.tables, candidates)
     signatures = {"serving_default": module.for_users, "from_history": module.from_history}
     with atomic.replacing(target) as draft:
         tf.saved_model.save(module, str(draft), signatures=signatures)
+        check_saved_model(draft)
+    if is_pattern(target):
+        logger.warning(
+            "TensorFlow reads [, * and ? in a path as a pattern. To load %s, copy, link or mount "
+            "it at a path without them.",
+            target,
+        )

@@ -3,6 +3,7 @@ import http.server
 import io
 import socket
 import threading
+import types
 import zipfile
 
 import pytest
@@ -10,6 +11,7 @@ import pytest
 from hashgnn_tf import InputError, load_dataset
 from hashgnn_tf.data import datasets
 from hashgnn_tf.data.download import RemoteFile, download
+from tests.faults import files_of_at_most
 from tests.helpers import ROOT, pairs_of, python
 
 
@@ -39,6 +41,19 @@ def server(monkeypatch):
         def do_GET(self):
             asked.append(self.path)
             body = FILES.get(self.path.rsplit("/", 1)[1])
+            match running.troubles.pop(0) if running.troubles else None:
+                case "drop":
+                    return
+                case "stall":
+                    self.rfile.read(1)  # Until the client gives up.
+                    return
+                case "cut":
+                    self.path += "?cut"
+                case (status, retry_after):
+                    self.send_response(status)
+                    self.send_header("Retry-After", retry_after)
+                    self.end_headers()
+                    return
             self.send_response(200 if body else 404)
             self.send_header("Content-Length", str(len(body or b"")))
             self.end_headers()
@@ -51,6 +66,9 @@ def server(monkeypatch):
     with http.server.HTTPServer(("127.0.0.1", 0), Handler) as running:
         threading.Thread(target=running.serve_forever, args=(0.01,), daemon=True).start()
         running.url, running.asked = f"http://127.0.0.1:{running.server_port}", asked
+        running.troubles, running.pauses = [], []
+        clock = types.SimpleNamespace(sleep=running.pauses.append, time=lambda: 0)
+        monkeypatch.setattr("hashgnn_tf.data.download.time", clock)
         yield running
         running.shutdown()
 
@@ -81,6 +99,35 @@ def test_a_bad_download_leaves_nothing(server, tmp_path, path):
     with pytest.raises(InputError, match="Could not download"):
         download(RemoteFile(f"{server.url}/{path}", remote("", "hello").checksum), tmp_path)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("troubles", "pauses"),
+    [
+        (["drop", "cut", (503, "soon")], [1, 3, 9]),
+        (["stall"], [1]),
+        ([(429, "7"), (429, "86400"), (500, "Thu, 01 Jan 1970 00:00:20 GMT")], [7, 60, 20]),
+    ],
+)
+def test_a_download_outlasts_passing_troubles(server, tmp_path, monkeypatch, troubles, pauses):
+    monkeypatch.setattr("hashgnn_tf.data.download._TIMEOUT_SECONDS", 1)
+    server.troubles += troubles
+    assert download(remote(server.url, "hello"), tmp_path).read_text() == "hello\n"
+    assert server.pauses == pauses
+
+
+@pytest.mark.parametrize(("status", "tries"), [(502, 4), (404, 1), (403, 1)])
+def test_a_download_gives_up(server, tmp_path, status, tries):
+    server.troubles += [(status, "1")] * 9
+    with pytest.raises(InputError, match=f"HTTP Error {status}"):
+        download(remote(server.url, "hello"), tmp_path / "new/folder")
+    assert (len(server.asked), list(tmp_path.iterdir())) == (tries, [])
+
+
+def test_a_download_to_a_full_disk_is_not_repeated(server, tmp_path):
+    with pytest.raises(InputError, match=r"^Could not write .*hello"), files_of_at_most(3):
+        download(remote(server.url, "hello"), tmp_path / "new")
+    assert (len(server.asked), list(tmp_path.iterdir())) == (1, [])
 
 
 def test_offline_the_message_gives_the_address_and_the_folder(tmp_path, monkeypatch):

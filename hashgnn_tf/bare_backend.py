@@ -1,0 +1,12 @@
+"""TensorFlow without Keras and TF-GNN, for exports. It works beside either version of Keras."""
+
+from hashgnn_tf import startup
+
+__all__ = ["tf"]
+
+with startup.without_start_up_noise():
+    import tensorflow as tf
+
+    tf.config.list_physical_devices()  # The search for GPUs complains when it finds none.
+
+startup.prefer_keras_2()  # The process may go on to train.

@@ -1,0 +1,43 @@
+"""Proves that a SavedModel on the disk is whole, without the cost of loading it."""
+
+import contextlib
+import glob
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from google.protobuf.message import DecodeError
+
+from hashgnn_tf.bare_backend import tf
+
+
+def check_saved_model(folder: Path) -> None:
+    """Raises OSError unless the graph parses and every table matches its checksum."""
+    from tensorflow.core.protobuf.saved_model_pb2 import SavedModel
+
+    try:
+        if not SavedModel.FromString((folder / "saved_model.pb").read_bytes()).meta_graphs:
+            raise DecodeError("it has no graph")
+        with _plain_name(folder) as plain:
+            reader = tf.train.load_checkpoint(str(plain / "variables" / "variables"))
+            for name in reader.get_variable_to_shape_map():
+                reader.get_tensor(name)
+    except (DecodeError, tf.errors.OpError, RuntimeError, ValueError, IndexError) as error:
+        raise OSError("what reached the disk is not whole") from error
+
+
+def is_pattern(path: Path) -> bool:
+    """Whether TensorFlow, which reads paths as patterns, would fail to find this one."""
+    return glob.escape(str(path)) != str(path)
+
+
+@contextlib.contextmanager
+def _plain_name(folder: Path) -> Iterator[Path]:
+    """Escaping does not help: TensorFlow uses the same text as a pattern, then as a name."""
+    if not is_pattern(folder):
+        yield folder
+        return
+    with tempfile.TemporaryDirectory() as temporary:
+        link = Path(temporary) / "export"
+        link.symlink_to(folder, target_is_directory=True)
+        yield link

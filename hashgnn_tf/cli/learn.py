@@ -58,7 +58,8 @@ def update(
 ) -> None:
     if not flags.out and not flags.overwrite:
         raise InputError("Name a new folder with --out, or update in place with --overwrite.")
-    out, new = flags.out or folder, load_dataset(source, place.data_dir, **vars(options))
+    out = flags.out or folder
+    new = load_dataset(source, place.data_dir, allow_empty=True, **vars(options))
     # Held from load to save, or two updates in place could each drop the other's interactions.
     in_place = as_path(out).is_dir() and as_path(out).resolve() == as_path(folder).resolve()
     with locked(as_path(out)) if in_place else contextlib.nullcontext():

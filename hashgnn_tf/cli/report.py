@@ -46,8 +46,17 @@ def inspect(
     for name, degrees in (("user", data.user_degrees()), ("item", data.item_degrees())):
         spread = f"least {degrees.min()}, median {np.median(degrees):g}, most {degrees.max()}"
         print(f"interactions per {name}: {spread}")
-    if data.times is not None:
-        first, last = np.array([data.times.min(), data.times.max()]).astype("datetime64[s]")
+    rows = data.with_repeats()
+    if data.repeats is not None:
+        again = len(np.unique(data.repeats.pairs))
+        print(f"repeats: {len(rows) - len(data):,} more rows, of {again:,} pairs")
+    if data.only_seen is not None:
+        print(f"only seen: {len(data.only_seen):,} pairs")
+    if rows.weights is not None:
+        least, median, most = np.quantile(rows.weights, [0, 0.5, 1])
+        print(f"weights: least {least:.3g}, median {median:.3g}, most {most:.3g}")
+    if rows.times is not None:
+        first, last = np.array([rows.times.min(), rows.times.max()]).astype("datetime64[s]")
         print(f"times (UTC): {first} to {last}")
 
 

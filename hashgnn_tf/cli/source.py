@@ -55,7 +55,16 @@ def parse_moment(flag: str, text: str) -> float:
 
 
 READING = (DataDir, ReadOptions)
-RARE_READING = flags_except(ReadOptions, "user_column", "item_column", "min_rating", "k_core")
+RARE_READING = flags_except(
+    ReadOptions,
+    "user_column",
+    "item_column",
+    "weight_column",
+    "event_column",
+    "event_weights",
+    "min_rating",
+    "k_core",
+)
 RARE_TRAINING = flags_except(
     TrainConfig, "method", "bits", "seed", "epochs", "sampled"
 ) | flags_except(AttributeFlags, "user_attributes", "item_attributes")

@@ -128,17 +128,21 @@ def is_generated(source: StrPath, data_dir: StrPath | None = None) -> bool:
         return file.read(len(GENERATED_MARK)) == GENERATED_MARK.encode()
 
 
-def load_dataset(source: StrPath, data_dir: StrPath | None = None, **reading: Any) -> Interactions:
+def load_dataset(
+    source: StrPath, data_dir: StrPath | None = None, *, allow_empty: bool = False, **reading: Any
+) -> Interactions:
     """All the interactions of a named data set, a file or a folder.
 
-    `reading` takes the options of `read_interactions`.
+    `reading` takes the options of `read_interactions`. With `allow_empty`, as for an update, a
+    log will do whose rows are all `only_seen`.
     """
     options = from_keywords(ReadOptions, reading)
     if _is_name(source, ["demo"]):
-        if options.min_rating is not None:
-            raise InputError("--min_rating needs ratings, and the demo data has none.")
+        for name in ("min_rating", "weight_column", "event_column", "event_weights"):
+            if getattr(options, name) is not None:
+                raise InputError(f"--{name} needs a column that the demo data does not have.")
         return apply_filters(planted_interactions(), options)
-    return read_source(locate(source, data_dir), options)
+    return read_source(locate(source, data_dir), options, allow_empty)
 
 
 def load_split(

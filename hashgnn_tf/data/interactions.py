@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from hashgnn_tf.data.ragged import Ragged, pair_keys, starts_of
+from hashgnn_tf.errors import InputError
 
 if TYPE_CHECKING:
     from hashgnn_tf.data.attributes import Attributes
@@ -100,6 +101,19 @@ class Interactions:
             repeats = Repeats(*(_take(column, moved.pairs >= 0) for column in moved))
         columns = {name: _take(getattr(self, name), pairs) for name in _COLUMNS}
         return dataclasses.replace(self, **columns, repeats=repeats)
+
+    def before(self, moment: float) -> Interactions:
+        """What was known before a Unix time: the pairs, repeats and `only_seen` rows until then."""
+        if self.times is None:
+            raise InputError(self.why_no_times)
+        early = self.select(self.times < moment)
+        repeats, seen = early.repeats, early.only_seen
+        if repeats is not None and repeats.times is not None:
+            known = repeats.times < moment
+            repeats = Repeats(*(_take(one, known) for one in repeats)) if known.any() else None
+        if seen is not None:
+            seen = None if seen.times is None else seen.before(moment).without_idle_ids()
+        return dataclasses.replace(early, repeats=repeats, only_seen=seen or None)
 
     def without_repeats(self) -> Interactions:
         """Keeps the earliest row of each pair, and moves the others to `repeats`."""

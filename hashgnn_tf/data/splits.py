@@ -47,13 +47,15 @@ def paper_split(data: Interactions, seed: int = 0) -> Split:
 def standard_split(train: Interactions, test: Interactions, seed: int = 0) -> Split:
     """Keeps a given pair of parts, and takes a tenth of `train` for validation.
 
-    A pair that is in both counts as a training pair only.
+    A pair that is in both counts as a training pair only. Each part keeps its own `only_seen`.
     """
     both = concatenate([train, test])
     keys = pair_keys(both.users, both.items)
     in_train = np.arange(len(both)) < len(train)
     in_test = ~np.isin(keys, keys[in_train])
-    return Split(*hold_out(both.select(in_train), VALIDATION_SHARE, seed), both.select(in_test))
+    known = dataclasses.replace(both.select(in_train), only_seen=train.only_seen)
+    held = dataclasses.replace(both.select(in_test), only_seen=test.only_seen)
+    return Split(*hold_out(known, VALIDATION_SHARE, seed), held)
 
 
 def time_split(data: Interactions, test_from: float | None = None) -> Split:
@@ -65,7 +67,12 @@ def time_split(data: Interactions, test_from: float | None = None) -> Split:
 def split_latest(
     data: Interactions, share: float, start: float | None = None
 ) -> tuple[Interactions, Interactions]:
-    """Cuts at one moment: `start`, or the one that leaves about `share` of the pairs after it."""
+    """Cuts at one moment: `start`, or the one that leaves about `share` of the pairs after it.
+
+    A pair goes by its first time. The early part holds nothing from after the cut: later repeats
+    of its pairs, and later `only_seen` rows, are in neither part. So the two do not add up to
+    `data`. The late part has the repeats of its own pairs, and no `only_seen`.
+    """
     if data.times is None:
         raise InputError(f"Cannot split by time. {data.why_no_times}")
     if start is None:
@@ -76,4 +83,4 @@ def split_latest(
             f"Cannot split by time at {start:.0f}: the times run from {data.times.min():.0f} to "
             f"{data.times.max():.0f} (Unix seconds), so one part would be empty."
         )
-    return data.select(~late), data.select(late)
+    return data.before(start), dataclasses.replace(data.select(late), only_seen=None)

@@ -28,15 +28,6 @@ FRAME = pd.read_csv(io.StringIO(CLEAN), dtype=str, keep_default_na=False)
 TYPED = FRAME.astype({"rating": float, "time": "datetime64[ns]", "user": "category"})
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        (tmp_path / "log").write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_interactions(tmp_path / "log", **options)
-
-    return read
-
-
 def zipped(members):
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
@@ -176,8 +167,8 @@ def test_the_notes_account_for_every_row(read):
         "Dropped 1 row: empty (line 3).",
         "Dropped 1 row: malformed (line 7).",
         "Dropped 1 row: no user (line 4).",
-        "Dropped 1 row: rated below 2 (line 6).",
-        "Dropped 1 row(s): the same user and item again.",
+        "Kept 1 row only as seen: rated below 2 (line 6).",
+        "Kept 1 row(s) as repeats: the same pair again.",
     )
     assert "'Ann' and 'ann'" in " ".join(read("user,item\nAnn,x\nann,y\n").notes)
 

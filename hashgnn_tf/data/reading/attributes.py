@@ -14,10 +14,11 @@ from hashgnn_tf import limits
 from hashgnn_tf.atomic import as_path
 from hashgnn_tf.data.attributes import Attributes
 from hashgnn_tf.data.interactions import Interactions
-from hashgnn_tf.data.reading import columns, records
-from hashgnn_tf.data.reading.clean import is_padding
+from hashgnn_tf.data.reading import records
 from hashgnn_tf.data.reading.features import column_features
 from hashgnn_tf.data.reading.frames import UNNAMED, numbered, read_frame
+from hashgnn_tf.data.reading.id_columns import is_padding
+from hashgnn_tf.data.reading.names import id_places
 from hashgnn_tf.data.reading.options import ReadOptions
 from hashgnn_tf.errors import InputError
 from hashgnn_tf.progress import logger, name_some
@@ -137,7 +138,7 @@ def _to_attributes(
 
 def _id_place(names: list[str], side: str, id_column: str | int | None, first: int) -> int:
     if id_column is None:
-        found = columns.id_places(side, names) or [first]
+        found = id_places(side, names) or [first]
     else:
         found = [place for place, name in enumerate(names) if name == str(id_column)]
         found = found or [place for place in range(len(names)) if str(place + 1) == str(id_column)]

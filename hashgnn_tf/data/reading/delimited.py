@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterable, Iterator
 
-from hashgnn_tf.data.reading.columns import SAMPLE_ROWS, Columns
+from hashgnn_tf.data.reading.columns import SAMPLE_ROWS
 from hashgnn_tf.data.reading.dialect import BadQuotes, Row, is_blank, is_comment, usual_width
 from hashgnn_tf.data.reading.sniff import detect
 from hashgnn_tf.data.reading.table import Table
@@ -37,11 +37,10 @@ def read_delimited(lines: Iterator[str], table: Table) -> None:
     if names is not None:
         names = names[:width] if is_blank(names[width:]) else names
         width = len(names)
-    columns = Columns(names, [row for _, row in sample if len(row) == width], table.options)
-    table.notes.append(f"Delimiter {dialect.delimiter!r}. {columns.describe()}")
-    table.doubts.update(columns.doubts)
+    whole = [row for _, row in sample if len(row) == width]
+    places = table.choose(names, whole, layout=f"Delimiter {dialect.delimiter!r}.")
     rows = _whole_rows(itertools.chain(sample, rows), width, names, table)
-    table.add_rows(rows, columns.places)
+    table.add_rows(rows, places)
 
 
 def _head(lines: Iterator[str], skipped: int) -> list[str]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import scipy.sparse
 
-from hashgnn_tf.data.reading.values import BadValueError, parse_numbers, parse_times
+from hashgnn_tf.data.reading.values import BadValueError, parse_amounts, parse_times
 from hashgnn_tf.errors import InputError
 
 _MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none", "unknown", "-", "?", "\\n")
@@ -35,7 +35,7 @@ def column_features(name: str, cells: pd.Series) -> Features:
     texts = cells.map(str).astype("str").str.strip()
     texts = texts[~texts.str.casefold().isin(_MISSING)]
     dates = len(texts) > 0 and texts.str.fullmatch(_DATE).mean() >= _MOSTLY
-    numbers = _times(texts) if dates else _numbers(texts)
+    numbers = _times(texts) if dates else parse_amounts(texts)
     found = np.isfinite(numbers)
     if not found.any() or found.mean() < _MOSTLY:
         if (lists := _as_lists(name, cells[texts.index])) is not None:
@@ -56,20 +56,6 @@ def _times(texts: pd.Series) -> np.ndarray:
     except BadValueError as error:
         example = texts.iloc[error.row]
         raise InputError(f"{example!r} may be day or month first. Write it year first.") from error
-
-
-def _numbers(texts: pd.Series) -> np.ndarray:
-    """A mark groups thousands if, all down the column, it stands only where it would do that."""
-    texts = texts.str.normalize("NFKC").str.strip("$€£¥% ")
-    texts = texts.str.replace(r"(?<=\d)[ '](?=\d{3}\b)", "", regex=True)
-    for mark, point in (",.", ".,"):
-        marked = texts[texts.str.contains(mark, regex=False) & texts.str.fullmatch(r"[-+\d.,]+")]
-        grouping = marked.str.fullmatch(rf"[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([{point}]\d+)?")
-        # 1.234 is a fraction, unless the column also has 1.234,5 or 1.234.567.
-        shown = mark == "," or marked.str.contains(r"\..*[.,]").any()
-        if len(marked) and grouping.all() and shown:
-            return parse_numbers(texts.str.replace(mark, "", regex=False))
-    return parse_numbers(texts)
 
 
 def _as_lists(name: str, cells: pd.Series) -> pd.Series | None:

@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 
 from hashgnn_tf.data.reading import columns, records
 from hashgnn_tf.data.reading.dialect import BadQuotes, Dialect, Row, is_blank, usual_width
+from hashgnn_tf.data.reading.names import id_places
 from hashgnn_tf.data.reading.options import ReadOptions
 from hashgnn_tf.data.reading.sniff import stated
 from hashgnn_tf.data.reading.streams import GUESSED, Lines, open_bytes
@@ -117,7 +118,7 @@ def _is_header(rows: list[Row]) -> bool:
     """Whether the first row names an id, or has no value and stands above a column of them."""
     first, body = rows[0][1], [cells for _, cells in rows[1:_SAMPLE_LINES]]
     # A name such as "film" may as well be a cell, but then it comes again.
-    named = [place for side in ("user", "item") for place in columns.id_places(side, first)]
+    named = [place for side in ("user", "item") for place in id_places(side, first)]
     if any(all(cells[place:][:1] != [first[place]] for cells in body) for place in named):
         return True
     if any(map(columns.is_value, first)):

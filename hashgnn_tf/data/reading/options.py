@@ -3,6 +3,8 @@
 import codecs
 import dataclasses
 import math
+import re
+from collections.abc import Mapping
 from numbers import Real
 
 from hashgnn_tf import limits
@@ -10,6 +12,7 @@ from hashgnn_tf.errors import InputError
 from hashgnn_tf.settings import check_choice, setting
 
 FORMATS = ("table", "adjacency", "jsonl", "parquet")
+SIGNALS = ("weight", "event", "label")  # The roles that say how much a row counts.
 _COLUMN = "a name, or a position from 1"
 
 
@@ -21,6 +24,14 @@ class ReadOptions:
     item_column: str | None = setting(None, f"The item column: {_COLUMN}.")
     rating_column: str | None = setting(None, f"The rating column: {_COLUMN}.")
     time_column: str | None = setting(None, f"The time column: {_COLUMN}.")
+    weight_column: str | None = setting(None, "A column of amounts, such as plays or quantity.")
+    event_column: str | None = setting(None, "The column of the events in --event_weights.")
+    event_weights: str | Mapping[str, float] | None = setting(
+        None, "What each event counts, as in view:1,cart:3,buy:5."
+    )
+    label_column: str | None = setting(None, "A column that is above zero, or true, in positives.")
+    use_labels: bool | None = setting(None, "Whether a label of 0 or -1 rules a row out.")
+    missing_ids: str | None = setting(None, "Ids that stand for none, as in NA,guest; or empty.")
     format: str | None = setting(None, f"One of {', '.join(FORMATS)}.")
     delimiter: str | None = setting(None, "What separates the columns; 'tab' and 'space' work.")
     header: bool | None = setting(None, "Whether the first row names the columns.")
@@ -30,7 +41,9 @@ class ReadOptions:
     time_format: str | None = setting(None, "A strptime format, such as %d/%m/%Y.")
     member: str | None = setting(None, "The file to read inside a zip archive.")
     skip_bad_rows: bool = setting(False, "Drop and count malformed rows instead of stopping.")
-    min_rating: float | None = setting(None, "Keep rows rated at least this.")
+    min_rating: float | None = setting(
+        None, "Learn from rows rated at least this; others are seen."
+    )
     k_core: int | None = setting(None, "Keep users and items with at least this many pairs.")
 
     def __post_init__(self) -> None:
@@ -41,6 +54,13 @@ class ReadOptions:
         rating: object = self.min_rating
         if rating is not None and not (isinstance(rating, Real) and math.isfinite(rating)):
             raise InputError(f"min_rating must be a number. Received: {rating!r}")
+        self.weight_by_event()
+        if self.label_column is not None and self.use_labels is False:
+            raise InputError("Give --label_column or --nouse_labels, not both.")
+        if not isinstance(self.missing_ids, str | None):
+            raise InputError(
+                f"missing_ids must be text, such as 'NA,guest'. Received: {self.missing_ids!r}"
+            )
         if self.delimiter is not None and (
             not self.delimiter or set(self.delimiter) & set('"\r\n')
         ):
@@ -55,3 +75,31 @@ class ReadOptions:
     def column(self, role: str) -> str | None:
         chosen = getattr(self, f"{role}_column")
         return None if chosen is None else str(chosen)
+
+    def weight_by_event(self) -> dict[str, float]:
+        """`event_weights`, checked, by `event_key`."""
+        given = self.event_weights
+        if given is None:
+            return {}
+        problem = InputError(
+            f"event_weights must give each event once, with a weight from 0 to "
+            f"{limits.MAX_EVENT_WEIGHT:,}, as in view:1,cart:3,buy:5. Received: {given!r}"
+        )
+        try:
+            pairs = (
+                [one.rsplit(":", 1) for one in given.split(",") if one.strip()]
+                if isinstance(given, str)
+                else list(map(list, given.items()))
+            )
+            weights = {event_key(str(event)): float(str(weight)) for event, weight in pairs}
+        except (AttributeError, ValueError):
+            raise problem from None
+        sound = all(0 <= weight <= limits.MAX_EVENT_WEIGHT for weight in weights.values())
+        if not (sound and 0 < len(weights) == len(pairs)) or "" in weights:
+            raise problem
+        return weights
+
+
+def event_key(event: str) -> str:
+    """Case and outer spaces make no other event, nor does the `.0` that a number may gain."""
+    return re.sub(r"^(-?\d+)\.0$", r"\1", event.strip().casefold())

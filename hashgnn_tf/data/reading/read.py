@@ -17,7 +17,7 @@ from hashgnn_tf.data.reading.clean import to_interactions
 from hashgnn_tf.data.reading.delimited import read_delimited
 from hashgnn_tf.data.reading.options import ReadOptions
 from hashgnn_tf.data.reading.streams import GUESSED, Lines, open_bytes
-from hashgnn_tf.data.reading.table import Table
+from hashgnn_tf.data.reading.table import WARNING, Table
 from hashgnn_tf.errors import InputError
 from hashgnn_tf.progress import logger
 from hashgnn_tf.settings import from_keywords
@@ -54,7 +54,7 @@ def read_interactions(source: Any, **options: Any) -> Interactions:
     return read_source(source, from_keywords(ReadOptions, options))
 
 
-def read_source(source: Any, options: ReadOptions) -> Interactions:
+def read_source(source: Any, options: ReadOptions, allow_empty: bool = False) -> Interactions:
     """Reads a list of files as one log, or an object in memory."""
     if isinstance(source, Interactions):
         if dataclasses.replace(options, k_core=None) != ReadOptions():
@@ -65,28 +65,33 @@ def read_source(source: Any, options: ReadOptions) -> Interactions:
     else:
         name = "The DataFrame" if isinstance(source, pd.DataFrame) else "The matrix"
         parts = [_read_one(source, name, options)]
-    return apply_filters(parts[0] if len(parts) == 1 else concatenate(parts), options)
+    return apply_filters(parts[0] if len(parts) == 1 else concatenate(parts), options, allow_empty)
 
 
-def apply_filters(rows: Interactions, options: ReadOptions) -> Interactions:
-    """Drops repeats, takes the k-core if asked, and logs the notes."""
+def apply_filters(
+    rows: Interactions, options: ReadOptions, allow_empty: bool = False
+) -> Interactions:
+    """Gathers the repeats, takes the k-core if asked, and logs the notes.
+
+    With `allow_empty`, it is enough that some pairs are only seen.
+    """
     notes = list(rows.notes)
     data = rows.without_repeats()
     if len(data) < len(rows):
-        notes.append(f"Dropped {len(rows) - len(data):,} row(s): the same user and item again.")
+        notes.append(f"Kept {len(rows) - len(data):,} row(s) as repeats: the same pair again.")
     if options.k_core:
         core = k_core(data, options.k_core)
         notes.append(
             f"Dropped {len(data) - len(core):,} pair(s): outside the {options.k_core}-core."
         )
         data = core
-    if not len(data):
+    only_seen = None if data.only_seen is None else data.only_seen.without_repeats()
+    if not len(data) and not (allow_empty and only_seen):
         raise InputError(" ".join(["No interactions are left.", *notes]))
     for note in notes:
-        logger.info(note)
-    return dataclasses.replace(
-        data, notes=tuple(notes), min_rating=options.min_rating or data.min_rating
-    )
+        (logger.warning if note.startswith(WARNING) else logger.info)(note)
+    least = data.min_rating if options.min_rating is None else options.min_rating
+    return dataclasses.replace(data, notes=tuple(notes), min_rating=least, only_seen=only_seen)
 
 
 def folder_files(folder: Path) -> list[Path]:

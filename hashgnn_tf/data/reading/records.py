@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from hashgnn_tf import limits
-from hashgnn_tf.data.reading.columns import SAMPLE_ROWS, Columns
+from hashgnn_tf.data.reading.columns import SAMPLE_ROWS
 from hashgnn_tf.data.reading.table import Table
 from hashgnn_tf.errors import InputError
 
@@ -32,7 +32,7 @@ def read_json_lines(lines: Iterable[str], table: Table) -> None:
     if not sample:
         raise InputError("It holds no rows.")
     names = list(dict.fromkeys(name for _, record in sample for name in record))
-    places = _choose(names, [], table)
+    places = table.choose(names)
 
     def rows() -> Iterator[tuple[int, list[str]]]:
         for number, record in itertools.chain(sample, records):
@@ -78,9 +78,9 @@ def read_parquet(stream: IO[bytes], table: Table) -> None:
                 f"It unpacks to over {limits.MAX_UNPACKED_BYTES >> 30} GiB, the limit."
             )
         names = file.schema_arrow.names
-        chosen = {role: names[place] for role, place in _choose(names, [], table).items()}
+        chosen = {role: names[place] for role, place in table.choose(names).items()}
         first = 1
-        for batch in file.iter_batches(columns=list(chosen.values())):
+        for batch in file.iter_batches(columns=list(set(chosen.values()))):
             columns = {role: _as_text(role, batch[name]) for role, name in chosen.items()}
             table.add_columns(columns, np.arange(first, first + len(batch)))
             first += len(batch)
@@ -96,7 +96,7 @@ def read_frame(frame: pd.DataFrame, table: Table) -> None:
         frame = frame.reset_index(levels)
     unnamed = pd.api.types.is_integer_dtype(frame.columns)
     sample = [list(map(str, row)) for row in frame.head(SAMPLE_ROWS).itertuples(index=False)]
-    places = _choose(None if unnamed else list(map(str, frame.columns)), sample, table)
+    places = table.choose(None if unnamed else list(map(str, frame.columns)), sample)
     columns = {role: series_as_text(role, frame.iloc[:, place]) for role, place in places.items()}
     table.add_columns(columns, np.arange(1, len(frame) + 1))
 
@@ -107,21 +107,13 @@ def read_matrix(matrix: Any, table: Table) -> None:
         raise InputError(f"It must be users by items. Received the shape {matrix.shape}.")
     entries = matrix.tocoo(copy=True)
     entries.sum_duplicates()
-    numbers = np.arange(1, entries.nnz + 1)
-    positive = entries.data > 0
-    table.drop("a value that is not above zero", numbers[~positive])
-    table.notes.append("Rows are users and columns are items; their numbers from 0 are the ids.")
-    columns = {"user": entries.row, "item": entries.col, "rating": entries.data.astype(float)}
-    table.add_columns(
-        {role: pa.array(v[positive]) for role, v in columns.items()}, numbers[positive]
-    )
-
-
-def _choose(names: list[str] | None, sample: list[list[str]], table: Table) -> dict[str, int]:
-    columns = Columns(names, sample, table.options)
-    table.notes.append(columns.describe())
-    table.doubts.update(columns.doubts)
-    return columns.places
+    table.is_matrix = True
+    layout = "A matrix, whose row and column numbers from 0 are the ids."
+    places = table.choose(("row", "column", "value"), (), [("user", "item", "rating")], layout)
+    cells = entries.row, entries.col, entries.data.astype(float)
+    stored = ~np.isnan(cells[2])
+    columns = {role: pa.array(cells[place][stored]) for role, place in places.items()}
+    table.add_columns(columns, np.flatnonzero(stored) + 1)
 
 
 def series_as_text(role: str, series: pd.Series) -> pa.Array:

@@ -14,7 +14,7 @@ from hashgnn_tf.data.reading.dialect import (
     is_comment,
     usual_width,
 )
-from hashgnn_tf.data.reading.options import ReadOptions
+from hashgnn_tf.data.reading.options import SIGNALS, ReadOptions
 from hashgnn_tf.errors import InputError
 
 _MOST_TITLE_LINES = 20
@@ -167,7 +167,7 @@ def _is_unknown_header(rows: Sequence[Sequence[str]], options: ReadOptions) -> b
 def _is_adjacency(delimiter: str, rows: Sequence[Sequence[str]], options: ReadOptions) -> bool:
     if options.format is not None:
         return options.format == "adjacency"
-    if options.header or options.column("user") or options.column("item"):
+    if options.header or any(map(options.column, ("user", "item", *SIGNALS))):
         return False
     distinct = list(dict.fromkeys(tuple(cell for cell in row if cell.strip()) for row in rows))
     width, share = usual_width(map(len, distinct))

@@ -1,42 +1,123 @@
 """`Table`: the rows of a log as text, whatever format they came from."""
 
 import collections
-from collections.abc import Iterable, Mapping, Sequence
+import contextlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
+from hashgnn_tf.data.reading.columns import Columns
 from hashgnn_tf.data.reading.options import ReadOptions
+from hashgnn_tf.data.reading.values import join_date
 from hashgnn_tf.errors import InputError
 
+WARNING = "Warning:"  # Starts a note that is logged as one.
+PART_SHIFT = 40  # A row's number holds its part above this many bits, and its line below.
 _CHUNK_ROWS = 2**16
 _EXAMPLES = 3
+
+
+class NoRowsError(InputError):
+    """A file without rows: an error, unless it is one part of many."""
+
+
+class Column(NamedTuple):
+    """A column's name, its distinct texts in order of appearance, and each row's place in them."""
+
+    name: str
+    texts: pa.Array
+    places: np.ndarray
+
+    def cells(self) -> pd.Series:
+        return self.texts.to_pandas()
+
+    def is_empty(self) -> np.ndarray:
+        return (self.cells().str.strip() == "").to_numpy()
+
+    def share_read(self, values: np.ndarray) -> float:
+        """Of the rows that are not empty, the share whose text has a value other than NaN."""
+        counts = np.bincount(self.places, minlength=len(values))
+        return counts[~np.isnan(values)].sum() / max(1, counts[~self.is_empty()].sum())
+
+    def first_unread(self, values: np.ndarray) -> str:
+        return self.texts[int(np.argmax(np.isnan(values) & ~self.is_empty()))].as_py()
 
 
 class Table:
     """Collects a column of text per role, where each row came from, and what was dropped.
 
     Attributes:
-        unit: What the row numbers count: "line" or "row".
+        unit: What the row numbers count, such as "line" or "row".
         notes: What was chosen, a sentence each.
-        doubts: Why the rating or time role has no column.
+        doubts: Why the rating, time or event role has no column.
         padded: Whether spaces around a cell may be layout, as in a text file.
+        is_matrix: Whether the ratings are a matrix's cells, of which only those above zero count.
+        guessed: Whether the text's encoding is a guess.
     """
 
     def __init__(self, options: ReadOptions) -> None:
         self.options, self.unit = options, "line"
         self.notes: list[str] = []
-        self.doubts = {role: f"The data has no {role} column." for role in ("rating", "time")}
-        self.padded = False
-        self._chunks: dict[str, list[pa.Array]] = collections.defaultdict(list)
+        self.doubts = {r: f"The data has no {r} column." for r in ("rating", "time", "event")}
+        self.padded = self.is_matrix = self.guessed = False
+        self._names: dict[str, str] = {}
+        self._chunks: list[dict[str, pa.Array]] = []
         self._numbers: list[np.ndarray] = []
-        self._dropped: collections.Counter[str] = collections.Counter()
-        self._examples: dict[str, list[int]] = collections.defaultdict(list)
+        self._lengths: list[int] = []
+        self._dropped: collections.Counter[tuple[str, bool]] = collections.Counter()
+        self._examples: dict[tuple[str, bool], list[int]] = collections.defaultdict(list)
+        self._parts, self._offset = [""], 0
+        self._partition: Mapping[str, str] = {}
+        self._constants: dict[str, str] = {}
+
+    @contextlib.contextmanager
+    def part(self, name: str, partition: Mapping[str, str]) -> Iterator[None]:
+        """Takes one file of many. `partition` has the columns that its folders' names give it."""
+        self._offset, self._partition = len(self._parts) << PART_SHIFT, partition
+        self._parts.append(name)
+        try:
+            yield
+        except NoRowsError:
+            self.notes.append("Skipped the parts that hold no rows.")
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from error
+        self._offset, self._partition, self._constants = 0, {}, {}
+
+    def choose(
+        self,
+        names: Sequence[str] | None,
+        sample: Sequence[Sequence[str]] = (),
+        aliases: Sequence[Sequence[str]] = (),
+        layout: str = "",
+    ) -> dict[str, int]:
+        """Finds the columns as `Columns` does, notes them, and returns the place of each role."""
+        width = len(sample[0] if names is None else names)
+        extra = [name for name in self._partition if names is not None and name not in names]
+        if names is not None and extra:
+            aliases = [[*one, *[""] * len(extra)] for one in aliases or [names]]
+            aliases, names = [*aliases, [*names, *extra]], [*names, *extra]
+        columns = Columns(names, sample, self.options, aliases)
+        self.notes.append(f"{layout} {columns.describe()}".strip())
+        self.doubts.update(columns.doubts)
+        places = columns.places
+        self._names.update({role: columns.label(place) for role, place in places.items()})
+        self._constants = {
+            role: self._partition[extra[at - width]] for role, at in places.items() if at >= width
+        }
+        return {role: place for role, place in places.items() if place < width}
 
     def add_columns(self, columns: Mapping[str, pa.Array], numbers: np.ndarray) -> None:
-        for role, values in columns.items():
-            self._chunks[role].append(values.cast(pa.large_string()).fill_null(""))
-        self._numbers.append(numbers)
+        constants = {role: pa.repeat(text, len(numbers)) for role, text in self._constants.items()}
+        chunk = {
+            role: values.cast(pa.large_string()).fill_null("")
+            for role, values in {**columns, **constants}.items()
+        }
+        self._chunks.append(join_date(chunk))
+        self._numbers.append(numbers + self._offset)
+        self._lengths.append(len(numbers))
 
     def add_rows(
         self, rows: Iterable[tuple[int, Sequence[str]]], places: Mapping[str, int]
@@ -62,34 +143,50 @@ class Table:
         flush()
 
     def has(self, role: str) -> bool:
-        return role in self._chunks
+        return any(role in chunk for chunk in self._chunks)
 
-    def distinct(self, role: str) -> tuple[pa.Array, np.ndarray]:
-        """A column's distinct texts in order of appearance, and each row's place among them."""
-        chunks = pa.chunked_array(self._chunks[role], pa.large_string())
-        encoded = chunks.combine_chunks().dictionary_encode()
-        return encoded.dictionary, encoded.indices.to_numpy()
+    def take(self, role: str) -> Column:
+        """Hands over a column, and frees its text. It is empty in the parts that lack it."""
+        empty = pa.scalar("", pa.large_string())
+        encoded = pa.chunked_array(
+            chunk.pop(role) if role in chunk else pa.repeat(empty, length)
+            for chunk, length in zip(self._chunks, self._lengths, strict=True)
+        ).dictionary_encode()
+        places = np.concatenate([chunk.indices.to_numpy() for chunk in encoded.chunks])
+        texts = encoded.chunks[-1].dictionary
+        del encoded
+        pa.default_memory_pool().release_unused()
+        return Column(self._names.get(role, f"the {role}"), texts, places)
 
-    def numbers(self) -> np.ndarray:
-        return np.concatenate([np.zeros(0, np.int64), *self._numbers])
+    def take_numbers(self) -> np.ndarray:
+        numbers, self._numbers = self._numbers, []
+        return np.concatenate([np.zeros(0, np.int64), *numbers])
 
-    def drop(self, reason: str, numbers: Sequence[int] | np.ndarray) -> None:
+    def where(self, number: int) -> str:
+        return f"{self.unit.capitalize()} {self._place(number)}"
+
+    def drop(self, reason: str, numbers: Sequence[int] | np.ndarray, *, seen: bool = False) -> None:
         if len(numbers):
-            self._dropped[reason] += len(numbers)
-            examples = self._examples[reason]
-            examples.extend(numbers[: _EXAMPLES - len(examples)])
+            self._dropped[reason, seen] += len(numbers)
+            if len(examples := self._examples[reason, seen]) < _EXAMPLES:
+                examples += [one + self._offset for one in numbers[: _EXAMPLES - len(examples)]]
 
     def bad_row(self, number: int, problem: str) -> None:
         if not self.options.skip_bad_rows:
             raise InputError(
-                f"{self.unit.capitalize()} {number}: {problem}. Mend it, or drop such rows with "
-                "--skip_bad_rows."
+                f"{self.where(number)}: {problem}. Mend it, or drop such rows with --skip_bad_rows."
             )
         self.drop("malformed", [number])
 
     def report(self) -> list[str]:
-        return self.notes + [
-            f"Dropped {count:,} row{'s' * (count != 1)}: {reason} ({self.unit} "
-            f"{', '.join(map(str, self._examples[reason]))}{', ...' * (count > _EXAMPLES)})."
-            for reason, count in self._dropped.items()
-        ]
+        notes = list(dict.fromkeys(self.notes))
+        for (reason, seen), count in self._dropped.items():
+            rows = f"{count:,} row{'s' * (count != 1)}"
+            fate = f"Kept {rows} only as seen" if seen else f"Dropped {rows}"
+            places = ", ".join(map(self._place, self._examples[reason, seen]))
+            notes.append(f"{fate}: {reason} ({self.unit} {places}{', ...' * (count > _EXAMPLES)}).")
+        return notes
+
+    def _place(self, number: int) -> str:
+        part, line = divmod(int(number), 1 << PART_SHIFT)
+        return f"{line} of {self._parts[part]}" if part else str(line)

@@ -1,16 +1,24 @@
-"""Ratings and times from their many spellings."""
+"""Numbers, labels and times from their many spellings."""
 
 import re
 import warnings
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
+from hashgnn_tf.data.reading.names import DATE_PARTS
 from hashgnn_tf.errors import InputError
 
 _DAY_AND_MONTH = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)\b")
 _GROUPED = "[+-]?[1-9][0-9]{0,2}([,. '\u00a0\u202f][0-9]{3}){2,}"
 _HAS_YEAR = r"\d{4}|\d[-/. ]\w+[-/. ]\d\d(?:$|[^:])|[A-Za-z]{3}\W+\d+, \d\d(?:$|[^:])"
+_ANSWERS = {
+    **dict.fromkeys(("true", "t", "yes", "y", "like", "liked", "up", "positive"), 1),
+    **dict.fromkeys(("false", "f", "no", "n"), 0),
+    **dict.fromkeys(("dislike", "disliked", "down", "negative"), -1),
+}
 _COMPACT_FORMATS = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _SPREADSHEET_EPOCH_DAYS = 25569  # From 1899-12-30, a spreadsheet's day 0, to 1970-01-01.
 
@@ -25,12 +33,54 @@ class BadValueError(InputError):
 
 def parse_numbers(texts: pd.Series) -> np.ndarray:
     """float64, NaN where a text is no finite number. A decimal comma counts as a point."""
+    try:
+        values = pa.array(texts, pa.large_string()).cast(pa.float64()).to_numpy(False)
+    except pa.ArrowInvalid:
+        values = _parse_odd_numbers(texts)
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def _parse_odd_numbers(texts: pd.Series) -> np.ndarray:
     texts = texts.str.strip().str.replace("\u2212", "-")
     grouped = texts.str.fullmatch(_GROUPED)
     texts = texts.mask(grouped, texts[grouped].str.replace(r"[^\d+-]", "", regex=True))
     numbers = pd.to_numeric(texts.str.replace(",", "."), errors="coerce")
-    values = numbers.to_numpy(np.float64, na_value=np.nan)
-    return np.where(np.isfinite(values), values, np.nan)
+    return numbers.to_numpy(np.float64, na_value=np.nan)
+
+
+def parse_amounts(texts: pd.Series) -> np.ndarray:
+    """As `parse_numbers`, with currency signs and thousands too.
+
+    A mark groups thousands if, all down the column, it stands only where it would do that.
+    """
+    texts = texts.str.normalize("NFKC").str.strip("$€£¥% ")
+    texts = texts.str.replace(r"(?<=\d)[ '](?=\d{3}\b)", "", regex=True)
+    for mark, point in (",.", ".,"):
+        marked = texts[texts.str.contains(mark, regex=False) & texts.str.fullmatch(r"[-+\d.,]+")]
+        grouping = marked.str.fullmatch(rf"[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([{point}]\d+)?")
+        # 1.234 is a fraction, unless the column also has 1.234,5 or 1.234.567.
+        shown = mark == "," or marked.str.contains(r"\..*[.,]").any()
+        if len(marked) and grouping.all() and shown:
+            return parse_numbers(texts.str.replace(mark, "", regex=False))
+    return parse_numbers(texts)
+
+
+def parse_answers(texts: pd.Series) -> np.ndarray:
+    """As `parse_numbers`, with 1 for true or yes, 0 for false or no, and -1 for a dislike."""
+    words = texts.str.strip().str.lower().map(_ANSWERS).to_numpy(np.float64, na_value=np.nan)
+    return np.where(np.isnan(words), parse_numbers(texts), words)
+
+
+def join_date(columns: dict[str, pa.Array]) -> dict[str, pa.Array]:
+    """The columns, with a "time" in place of a year, a month, a day and so on."""
+    if "year" not in columns:
+        return columns
+    pieces = []
+    for part, mark in zip(DATE_PARTS, ("", "-", "-", " ", ":", ":"), strict=True):
+        texts = columns[part].cast(pa.string()) if part in columns else pa.scalar("0")
+        pieces += [mark, pc.utf8_lpad(pc.replace_substring_regex(texts, r"\s|\.0$", ""), 2, "0")]
+    time = pc.binary_join_element_wise(*pieces, "").cast(pa.large_string())
+    return {"time": time} | {role: columns[role] for role in columns if role not in DATE_PARTS}
 
 
 def parse_times(texts: pd.Series, time_format: str | None = None) -> np.ndarray:

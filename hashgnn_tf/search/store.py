@@ -17,6 +17,7 @@ import numpy as np
 from hashgnn_tf import atomic
 from hashgnn_tf.errors import InputError, ModelFileError
 from hashgnn_tf.locking import locked
+from hashgnn_tf.progress import logger
 from hashgnn_tf.search import schema
 from hashgnn_tf.search.scoring import Scoring
 from hashgnn_tf.search.tables import Tables
@@ -27,38 +28,53 @@ _ARRAY_FOLDER = re.compile(r"tables-[0-9a-f]{8}")
 
 
 def save(tables: Tables, info: dict[str, Any], folder: Path, overwrite: bool) -> None:
-    check_target(folder, overwrite=True)
-    with locked(folder):
+    """Saves the whole model, or raises `WriteError` and leaves the folder as it was."""
+    with atomic.writing(folder):
+        check_target(folder, overwrite=True)
+    with locked(folder), atomic.writing(folder):
         check_target(folder, overwrite)
-        _commit(tables, info, folder)
+        arrays = folder / f"tables-{uuid.uuid4().hex[:8]}"
+        try:
+            atomic.write_text(folder / CONFIG, _write_arrays(tables, info, arrays))
+        except BaseException:
+            if not _is_committed(arrays):  # An interrupt can come just after the commit.
+                atomic.remove(arrays)
+            raise
+        _remove_others(arrays)
 
 
-def _commit(tables: Tables, info: dict[str, Any], folder: Path) -> None:
-    arrays = folder / f"tables-{uuid.uuid4().hex[:8]}"
+def _write_arrays(tables: Tables, info: dict[str, Any], arrays: Path) -> str:
+    """Returns the text of the config that names them."""
     arrays.mkdir()
-    try:
-        digests = {}
-        for name, array in schema.arrays_of(tables).items():
-            np.save(arrays / f"{name}.npy", array, allow_pickle=False)
-            digests[name] = digest(arrays / f"{name}.npy")
-        atomic.sync(arrays)
-        config = {
-            "format_version": FORMAT_VERSION,
-            "bits": tables.bits,
-            "info": info,
-            "scoring": dataclasses.asdict(tables.scoring),
-            "numbers": schema.numbers_of(tables),
-            "tables": arrays.name,
-            "sha256": digests,
-        }
-        text = json.dumps({**config, "checksum": _checksum(config)}, indent=2)
-    except BaseException:
-        atomic.remove(arrays)
-        raise
-    atomic.write_text(folder / CONFIG, text + "\n")
-    for old in folder.iterdir():
+    digests = {
+        name: atomic.save_array(arrays / f"{name}.npy", array)
+        for name, array in schema.arrays_of(tables).items()
+    }
+    atomic.sync(arrays)
+    config = {
+        "format_version": FORMAT_VERSION,
+        "bits": tables.bits,
+        "info": info,
+        "scoring": dataclasses.asdict(tables.scoring),
+        "numbers": schema.numbers_of(tables),
+        "tables": arrays.name,
+        "sha256": digests,
+    }
+    return json.dumps({**config, "checksum": _checksum(config)}, indent=2) + "\n"
+
+
+def _is_committed(arrays: Path) -> bool:
+    config = arrays.with_name(CONFIG)
+    return config.is_file() and arrays.name.encode() in config.read_bytes()
+
+
+def _remove_others(arrays: Path) -> None:
+    for old in arrays.parent.iterdir():
         if old != arrays and _ARRAY_FOLDER.fullmatch(old.name):
-            atomic.remove(old)
+            try:
+                atomic.remove(old)
+            except OSError as error:
+                logger.warning("The model is saved, but its old %s remains: %s", old, error)
 
 
 def check_target(folder: Path, overwrite: bool) -> None:

@@ -1,3 +1,5 @@
+import contextlib
+import itertools
 import json
 import shutil
 from pathlib import Path
@@ -5,8 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from hashgnn_tf import InputError, ModelFileError, Recommender, atomic
+from hashgnn_tf import InputError, ModelFileError, Recommender, WriteError, atomic
 from hashgnn_tf.search import store
+from tests.faults import fail_call, files_of_at_most, snapshot
 from tests.helpers import from_pairs, random_recommender
 
 FORMAT_1 = Path(__file__).parent / "format_1"
@@ -61,15 +64,40 @@ def test_a_foreign_config_is_never_replaced(untrained, tmp_path):
         untrained.save(tmp_path, overwrite=True)
 
 
-@pytest.mark.parametrize(("owner", "step"), [(np, "save"), (atomic, "write_text")])
-def test_a_failed_save_keeps_the_old_model(untrained, saved, monkeypatch, owner, step):
-    def fail(*_, **__):
-        raise OSError("disk full")
+@pytest.mark.parametrize("target", ["model", "new/folder"])
+@pytest.mark.parametrize("fault", ["call", "size"])
+def test_each_failed_write_leaves_all_as_it_was(saved, tmp_path, monkeypatch, fault, target):
+    other = random_recommender(from_pairs([("a", f"i{number}") for number in range(30)]))
+    before = snapshot(tmp_path)
+    for number in itertools.count():
+        with monkeypatch.context() as patch, contextlib.ExitStack() as limits:
+            if fault == "call":
+                fail_call(patch, ["fsync", "rename", "replace"], number)
+            else:
+                limits.enter_context(files_of_at_most(100 * number))
+            try:
+                other.save(tmp_path / target, overwrite=True)
+                break
+            except WriteError as error:
+                message = str(error)
+        assert message.startswith(f"Could not write {tmp_path}")
+        assert ("disk is full" if fault == "call" else "ulimit") in message
+        assert snapshot(tmp_path) == before
+    assert number > 16
+    assert Recommender.load(tmp_path / target).user_ids == ["a"]
 
-    monkeypatch.setattr(owner, step, fail)
-    with pytest.raises(OSError, match="disk full"):
+
+def test_an_interrupt_just_after_the_commit_keeps_the_new_model(saved, monkeypatch):
+    real = atomic.write_text
+
+    def interrupted(*arguments):
+        real(*arguments)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(atomic, "write_text", interrupted)
+    with pytest.raises(KeyboardInterrupt):
         random_recommender(from_pairs([("a", "b")])).save(saved, overwrite=True)
-    assert Recommender.load(saved).user_ids == untrained.user_ids
+    assert Recommender.load(saved).user_ids == ["a"]
 
 
 @pytest.mark.parametrize("harm", ["cut", "flip", "remove"])

@@ -16,6 +16,7 @@ class ExportFlags:
     to: str | None = setting(None, "The folder to write.")
     format: str = setting("saved_model", "saved_model, or faiss for the codes and ids.")
     candidates: int = setting(CANDIDATES, "How many codes the SavedModel re-ranks.")
+    include_seen: bool = setting(False, "Let the SavedModel offer items that a user has had.")
     overwrite: bool = setting(False, "Replace an earlier export.")
 
 
@@ -23,11 +24,19 @@ def export(folder: str, flags: ExportFlags) -> None:
     check_choice("--format", flags.format, ("saved_model", "faiss"))
     if not flags.to:
         raise InputError("Name the folder to write with --to=PATH.")
+    if flags.include_seen and flags.format == "faiss":
+        raise InputError("--include_seen is for a SavedModel. Codes for FAISS leave nothing out.")
     model = Recommender.load(folder)
     if flags.format == "faiss":
         export_codes(model, flags.to, overwrite=flags.overwrite)
     else:
-        export_saved_model(model, flags.to, candidates=flags.candidates, overwrite=flags.overwrite)
+        export_saved_model(
+            model,
+            flags.to,
+            candidates=flags.candidates,
+            include_seen=flags.include_seen,
+            overwrite=flags.overwrite,
+        )
     print(flags.to)
 
 

@@ -41,7 +41,8 @@ class Whom:
     users: str | None = setting(None, 'These users: a,b. Quote as in CSV: a,"b,c".')
     users_file: str | None = setting(None, "The users in a file with an id on each line.")
     all: bool = setting(False, "Every user.")
-    history: str | None = setting(None, "A new user who has had these items: x,y,z.")
+    history: str | None = setting(None, "A new user who has had these items, oldest first: x,y,z.")
+    include_seen: bool = setting(False, "Let items that the user has had come back.")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -75,6 +76,7 @@ def recommend(folder: str, whom: Whom, search: Search, output: Output) -> None:
     if users == []:
         raise InputError("The list of users is empty.")
     recommender, arguments = Recommender.load(folder), search.arguments()
+    arguments["include_seen"] = whom.include_seen
     if users is not None:
         output.write([recommender.recommend(users, **arguments).columns()])
     elif history is not None:

@@ -25,6 +25,7 @@ class InspectFlags:
 class EvaluateFlags:
     test: str | None = setting(None, "Interactions that the model has not seen.")
     candidates: int | None = setting(None, "How many codes hierarchical search re-ranks.")
+    include_seen: bool = setting(False, "Offer seen items too, and score the repeats.")
 
 
 def inspect(
@@ -73,7 +74,8 @@ def evaluate(folder: str, flags: EvaluateFlags, place: DataDir, options: ReadOpt
         load_dataset(flags.test, place.data_dir, **vars(options)),
     )
     candidates = CANDIDATES if flags.candidates is None else flags.candidates
-    print(json.dumps(score(recommender, test, candidates=candidates), indent=2))
+    metrics = score(recommender, test, candidates=candidates, include_seen=flags.include_seen)
+    print(json.dumps(metrics, indent=2))
 
 
 INSPECT = Command(

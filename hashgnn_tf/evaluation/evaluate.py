@@ -6,12 +6,13 @@ import numpy as np
 
 from hashgnn_tf import limits
 from hashgnn_tf.data.interactions import Interactions
-from hashgnn_tf.data.ragged import Ragged, pair_keys
+from hashgnn_tf.data.ragged import Ragged
 from hashgnn_tf.errors import InputError
 from hashgnn_tf.evaluation.metrics import mean_metrics
 from hashgnn_tf.progress import logger
 from hashgnn_tf.search.ranker import CANDIDATES, SEARCHES
 from hashgnn_tf.search.recommender import Recommender
+from hashgnn_tf.search.tables import places_in
 
 KS = (20, 50, 100)
 
@@ -24,12 +25,14 @@ def evaluate(
     searches: Sequence[str] = SEARCHES,
     candidates: int = CANDIDATES,
     ndcg_retrieved: bool = False,
+    include_seen: bool = False,
 ) -> dict[str, dict[str, float]]:
     """Recall, hit rate and NDCG at each k, for each kind of search.
 
     The mean is over the users with a test item. An unknown user is scored on the popular items
     that they would get, and an unknown item counts as a miss. A pair that the model has seen is
-    left out, since it is never recommended.
+    left out, since it is never recommended. With `include_seen` it is offered and scored, unless
+    it was only seen, such as one rated too low.
 
     `ndcg_retrieved` adds the inflated NDCG of the paper's code, for comparing with its tables.
     """
@@ -48,10 +51,13 @@ def evaluate(
         logger.warning("%s test pairs have an unknown item, and count as misses.", f"{misses:,}")
     item_rows[unknown] = len(tables.item_ids) + np.arange(unknown.sum())
 
-    items, seen = item_rows[test.items], tables.seen.take(user_rows)
-    unseen = ~np.isin(
-        pair_keys(test.users, items), pair_keys(seen.row_of_each_value(), seen.values)
-    )
+    items, unseen = item_rows[test.items], np.ones(len(test), bool)
+    for lists in (
+        None if include_seen else tables.seen.take(user_rows),
+        tables.withheld(user_rows),
+    ):
+        if lists is not None:
+            unseen &= places_in(lists, test.users, items) < 0
     if not unseen.any():
         raise InputError("There is nothing to score: the model has seen every test pair.")
     if not unseen.all():
@@ -62,7 +68,10 @@ def evaluate(
 
     def score(search: str) -> dict[str, float]:
         def rank(users: np.ndarray) -> np.ndarray:
-            return recommender.rank_rows(user_rows[users], max(ks), search, candidates)[0][0]
+            (found, _), _ = recommender.rank_rows(
+                user_rows[users], max(ks), search, candidates, include_seen=include_seen
+            )
+            return found
 
         return mean_metrics(rank, relevant, ks, ndcg_retrieved)
 

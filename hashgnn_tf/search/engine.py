@@ -7,7 +7,7 @@ import numpy as np
 
 from hashgnn_tf import limits
 from hashgnn_tf.data.ragged import Ragged
-from hashgnn_tf.search import fold_in
+from hashgnn_tf.search import fold_in, repeats
 from hashgnn_tf.search.pairs import Pairs, history_pairs
 from hashgnn_tf.search.ranker import CANDIDATES, Ranker, Ranking
 from hashgnn_tf.search.tables import Tables
@@ -85,6 +85,9 @@ class Engine:
         request = self._settled(request)
         excluded = _union(queries.pairs.seen, queries.withheld)
         ranking = _search(self.ranker, queries.codes, queries.embeddings, excluded, request)
+        if request.include_seen:
+            ranking = self._with_repeats(ranking, queries, request)
+            excluded = _union(Ragged.empty(len(excluded)), queries.withheld)
         if not queries.known.all():
             self._fill_popular(ranking, np.flatnonzero(~queries.known), excluded, request.allowed)
         return ranking
@@ -106,6 +109,14 @@ class Engine:
     def _settled(self, request: Request) -> Request:
         search = self.tables.scoring.search_for(request.search)
         return request._replace(k=self.reachable(request.k), search=search)
+
+    def _with_repeats(self, ranking: Ranking, queries: Queries, request: Request) -> Ranking:
+        seen, search = queries.pairs.seen, request.search
+        scores = repeats.seen_scores(self.ranker, queries.codes, queries.embeddings, seen, search)
+        # One bit of distance is 2 / bits of cosine.
+        scale = self.tables.bits / 2 if search == "hamming" else 1
+        scores += scale * queries.pairs.repeat_bonuses(self.tables.scoring)
+        return repeats.merged(ranking, seen, scores, request.allowed)
 
     def _fill_popular(
         self, ranking: Ranking, queries: np.ndarray, excluded: Ragged, allowed: np.ndarray | None

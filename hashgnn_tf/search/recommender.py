@@ -33,6 +33,8 @@ class Recommender:
         candidates: How many codes hierarchical search re-ranks; at least k.
         allow: If given, only these items may come back.
         block: These items never come back.
+        include_seen: Whether a user's own items may come back, raised by how often and how
+            lately they had them. Not for `similar_items`.
 
     Attributes:
         tables: The codes, embeddings, ids and seen lists.
@@ -78,10 +80,11 @@ class Recommender:
         candidates: int = CANDIDATES,
         allow: Ids | None = None,
         block: Ids | None = None,
+        include_seen: bool = False,
     ) -> Recommendations:
         """Each user's best unseen items. An unknown user gets popular ones, with a warning."""
         ids = as_ids("users", users)
-        request = Request(k, search, candidates, self._allowed(allow, block))
+        request = Request(k, search, candidates, self._allowed(allow, block), include_seen)
         result = self._for_users(ids, self.tables.user_ids.rows(ids), request)
         _warn("Unknown users get popular items", _unknown(ids, result.known))
         return result
@@ -94,9 +97,10 @@ class Recommender:
         candidates: int = CANDIDATES,
         allow: Ids | None = None,
         block: Ids | None = None,
+        include_seen: bool = False,
     ) -> Iterator[Recommendations]:
         """`recommend` for every user, a batch at a time, in bounded memory."""
-        request = Request(k, search, candidates, self._allowed(allow, block))
+        request = Request(k, search, candidates, self._allowed(allow, block), include_seen)
         users, step = self.tables.user_ids, max(1, _RESULTS_PER_BATCH // self.engine.reachable(k))
         for start in range(0, len(users), step):
             rows = np.arange(start, min(start + step, len(users)))
@@ -111,6 +115,7 @@ class Recommender:
         candidates: int = CANDIDATES,
         allow: Ids | None = None,
         block: Ids | None = None,
+        include_seen: bool = False,
     ) -> Recommendations:
         """Items for users that the model has not met, each given as their items, oldest first."""
         if not isinstance(histories, Iterable):
@@ -119,7 +124,7 @@ class Recommender:
         ids = [item for history in lists for item in history]
         rows = self.tables.item_ids.rows(ids)
         queries = self.engine.histories(rows, [len(history) for history in lists])
-        request = Request(k, search, candidates, self._allowed(allow, block))
+        request = Request(k, search, candidates, self._allowed(allow, block), include_seen)
         ranking, known = self.engine.rank(queries, request), queries.known
         names = [f"history{number}" for number in range(1, len(lists) + 1)]
         _warn("Unknown items in a history are ignored", _unknown(ids, rows >= 0))
@@ -168,10 +173,13 @@ class Recommender:
         search: str = "hierarchical",
         candidates: int = CANDIDATES,
         allowed: np.ndarray | None = None,
+        *,
+        include_seen: bool = False,
     ) -> tuple[Ranking, np.ndarray]:
         """`recommend` in row numbers: (item rows, scores), and which users are known."""
         queries = self.engine.users(rows)
-        return self.engine.rank(queries, Request(k, search, candidates, allowed)), queries.known
+        request = Request(k, search, candidates, allowed, include_seen)
+        return self.engine.rank(queries, request), queries.known
 
     def _for_users(self, ids: list[str], rows: np.ndarray, request: Request) -> Recommendations:
         queries = self.engine.users(rows)

@@ -1,11 +1,13 @@
 """Hierarchical search in stock TensorFlow ops. It answers as `Recommender` does."""
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 
 from hashgnn_tf import limits
 from hashgnn_tf.bare_backend import tf
+from hashgnn_tf.data.ragged import Ragged
 from hashgnn_tf.search.scoring import EPSILON
 from hashgnn_tf.search.tables import Tables
 
@@ -25,10 +27,39 @@ def _row_finder(ids: np.ndarray) -> tf.lookup.experimental.MutableHashTable:
     return table
 
 
+class _Lists(tf.Module):
+    """A `Ragged` of item rows in variables."""
+
+    def __init__(self, lists: Ragged) -> None:
+        super().__init__()
+        self.starts, self.items = _table(lists.starts), _table(lists.values)
+
+    def places(self, user: tf.Tensor) -> tf.Tensor:
+        """Where a user's items stand. User -1 has none."""
+        bounds = tf.gather(self.starts, [tf.maximum(user, 0), user + 1])
+        return tf.range(bounds[0], bounds[1])
+
+
+class _Query(NamedTuple):
+    """One user or history.
+
+    Attributes:
+        bonuses: What each of `seen` gains as a repeat; None if repeats are not offered.
+        withheld: Further items that never come back.
+    """
+
+    code: tf.Tensor
+    embedding: tf.Tensor
+    known: tf.Tensor
+    seen: tf.Tensor
+    bonuses: tf.Tensor | None
+    withheld: tf.Tensor
+
+
 class ServingModule(tf.Module):
     """Serves one query after another, so memory does not grow with batch size times items."""
 
-    def __init__(self, tables: Tables, candidates: int) -> None:
+    def __init__(self, tables: Tables, candidates: int, include_seen: bool = False) -> None:
         super().__init__()
         self._scoring, self._bits = tables.scoring, tables.bits
         self._item_count = len(tables.item_ids)
@@ -42,39 +73,61 @@ class ServingModule(tf.Module):
         self.item_ids = _table(tables.item_ids.ids(), tf.string)
         self.user_codes = _table(tables.users.codes)
         self.user_embeddings = _table(tables.users.embeddings)
-        self.seen_starts = _table(tables.seen.starts)
-        self.seen_items = _table(tables.seen.values)
+        self.seen = _Lists(tables.seen)
+        withheld = tables.withheld(np.arange(len(tables.user_ids)))
+        self.withheld = None if withheld is None else _Lists(withheld)
+        self.repeat_bonuses = None
+        if include_seen:
+            self.repeat_bonuses = _table(tables.pairs.repeat_bonuses(tables.scoring))
         words = np.ascontiguousarray(tables.items.codes).view(self._word.as_numpy_dtype)
         self.item_words = _table(words.T)
         self.item_offsets = _table(offsets.astype(np.int32))
         self.item_embeddings = _table(tables.items.embeddings)
         self.item_biases = _table(biases)
         self.item_messages = _table(tables.items.messages)
-        self.item_degrees = _table(tables.item_degrees.astype(np.float32))
+        self.popular_scores = _table(tables.popular_scores.astype(np.float32))
 
     @tf.function(input_signature=[tf.TensorSpec([None], tf.string, name="user_id"), _K])
     def for_users(self, user_id: tf.Tensor, k: tf.Tensor) -> dict[str, tf.Tensor]:
         def answer(found: tf.Tensor) -> dict[str, tf.Tensor]:
-            row = tf.maximum(found, 0)
-            bounds = tf.gather(self.seen_starts, [row, row + tf.cast(found >= 0, tf.int32)])
-            seen = tf.gather(self.seen_items, tf.range(bounds[0], bounds[1]))
+            row, places = tf.maximum(found, 0), self.seen.places(found)
+            seen, bonuses, withheld = (
+                tf.gather(self.seen.items, places),
+                None,
+                tf.zeros([0], tf.int32),
+            )
+            if self.repeat_bonuses is not None:
+                bonuses = tf.gather(self.repeat_bonuses, places)
+            if self.withheld is not None:
+                withheld = tf.gather(self.withheld.items, self.withheld.places(found))
             embedding = tf.gather(self.user_embeddings, row)
             met = found >= 0 if self._scoring.cold_users else tf.size(seen) > 0
             known = tf.logical_and(met, tf.reduce_any(embedding != 0))
-            return self._answer(tf.gather(self.user_codes, row), embedding, seen, known, k)
+            code = tf.gather(self.user_codes, row)
+            return self._answer(_Query(code, embedding, known, seen, bonuses, withheld), k)
 
         return self._each(answer, tf.ensure_shape(self.user_rows.lookup(user_id), [None]), k)
 
     @tf.function(input_signature=[tf.TensorSpec([None, None], tf.string, name="item_id"), _K])
     def from_history(self, item_id: tf.Tensor, k: tf.Tensor) -> dict[str, tf.Tensor]:
-        def answer(rows: tf.Tensor) -> dict[str, tf.Tensor]:
-            seen = tf.sort(tf.unique(tf.boolean_mask(rows, rows >= 0)).y)
-            total = tf.reduce_sum(tf.gather(self.item_messages, seen), 0)
-            code, embedding = self._encode(total)
-            return self._answer(code, embedding, seen, tf.reduce_any(total != 0), k)
-
         rows = tf.ensure_shape(self.item_rows.lookup(item_id), [None, None])
-        return self._each(answer, rows, k)
+        return self._each(lambda history: self._answer(self._history(history), k), rows, k)
+
+    def _history(self, rows: tf.Tensor) -> _Query:
+        """As `history_pairs`. Padding and unknown ids are row -1, and hold no position."""
+        scoring, bonuses = self._scoring, None
+        newest_first, _, counts = tf.unique_with_counts(tf.boolean_mask(rows, rows >= 0)[::-1])
+        positions = tf.argsort(newest_first)  # Summed by rising row, to round as the library does.
+        seen = tf.gather(newest_first, positions)
+        messages = tf.gather(self.item_messages, seen)
+        if scoring.history_half_life is not None:
+            messages *= 0.5 ** (tf.cast(positions, tf.float32) / scoring.history_half_life)[:, None]
+        if self.repeat_bonuses is not None:
+            habits = tf.cast(tf.gather(counts, positions), tf.float32)
+            bonuses = scoring.repeat_weight * tf.math.log1p(habits / scoring.repeat_floor)
+        total = tf.reduce_sum(messages, 0)
+        known = tf.reduce_any(total != 0)
+        return _Query(*self._encode(total), known, seen, bonuses, tf.zeros([0], tf.int32))
 
     def _each(self, answer: object, queries: tf.Tensor, k: tf.Tensor) -> dict[str, tf.Tensor]:
         in_range = tf.logical_and(k >= 1, k <= limits.MAX_K)
@@ -105,23 +158,32 @@ class ServingModule(tf.Module):
         filtered = scoring.filter_weight * unit(total[self._bits :])
         return code, tf.concat([unit(blend) if scoring.cosine else blend, filtered], 0)
 
-    def _answer(
-        self, code: tf.Tensor, embedding: tf.Tensor, seen: tf.Tensor, known: tf.Tensor, k: tf.Tensor
-    ) -> dict[str, tf.Tensor]:
+    def _answer(self, query: _Query, k: tf.Tensor) -> dict[str, tf.Tensor]:
         rows, scores = tf.cond(
-            known, lambda: self._search(code, embedding, seen, k), lambda: self._popular(seen, k)
+            query.known, lambda: self._search(query, k), lambda: self._popular(query, k)
         )
         missing = [k - tf.size(rows)]
         return {
             "item_id": tf.concat([tf.gather(self.item_ids, rows), tf.fill(missing, "")], 0),
             # Finite, because JSON has no infinity.
             "score": tf.concat([scores, tf.fill(missing, tf.float32.min)], 0),
-            "known": known,
+            "known": query.known,
         }
 
-    def _search(
-        self, code: tf.Tensor, embedding: tf.Tensor, seen: tf.Tensor, k: tf.Tensor
-    ) -> tuple[tf.Tensor, tf.Tensor]:
+    def _search(self, query: _Query, k: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+        rows = self._nearest(query.code, tf.concat([query.seen, query.withheld], 0), k)
+        bonuses = tf.zeros(tf.shape(rows))
+        if query.bonuses is not None:
+            rows, bonuses = tf.concat([rows, query.seen], 0), tf.concat([bonuses, query.bonuses], 0)
+            order = tf.argsort(rows)
+            rows, bonuses = tf.gather(rows, order), tf.gather(bonuses, order)
+        scores = tf.reduce_sum(tf.gather(self.item_embeddings, rows) * query.embedding, 1)
+        scores = scores + tf.gather(self.item_biases, rows) + bonuses
+        scores, best = tf.math.top_k(scores, tf.minimum(k, tf.size(rows)))
+        return tf.gather(rows, best), scores
+
+    def _nearest(self, code: tf.Tensor, seen: tf.Tensor, k: tf.Tensor) -> tf.Tensor:
+        """The candidates, by rising row."""
         words = code
         if self._word.size > 1:
             words = tf.bitcast(tf.reshape(code, [-1, self._word.size]), self._word)
@@ -134,13 +196,12 @@ class ServingModule(tf.Module):
         # top_k gives a tie to the lower index, which is the more popular item.
         wanted = tf.minimum(tf.maximum(k, self._candidates), self._item_count)
         nearness, nearest = tf.math.top_k(-distances, wanted)
-        rows = tf.sort(tf.boolean_mask(nearest, nearness > -_SEEN))
-        scores = tf.reduce_sum(tf.gather(self.item_embeddings, rows) * embedding, 1)
-        scores += tf.gather(self.item_biases, rows)
-        scores, best = tf.math.top_k(scores, tf.minimum(k, tf.size(rows)))
-        return tf.gather(rows, best), scores
+        return tf.sort(tf.boolean_mask(nearest, nearness > -_SEEN))
 
-    def _popular(self, seen: tf.Tensor, k: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+    def _popular(self, query: _Query, k: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+        seen = query.withheld
+        if query.bonuses is None:
+            seen = tf.concat([query.seen, seen], 0)
         first = tf.range(tf.minimum(k + tf.size(seen), self._item_count))
         rows = tf.raw_ops.ListDiff(x=first, y=seen).out[:k]
-        return rows, tf.gather(self.item_degrees, rows)
+        return rows, tf.gather(self.popular_scores, rows)

@@ -14,6 +14,7 @@ def export_saved_model(
     path: atomic.StrPath,
     *,
     candidates: int = CANDIDATES,
+    include_seen: bool = False,
     overwrite: bool = False,
 ) -> None:
     """Writes the signatures `serving_default` and `from_history`, which need only TensorFlow.
@@ -22,6 +23,7 @@ def export_saved_model(
         recommender: What to serve.
         path: A new folder. It appears whole or not at all.
         candidates: How many codes are re-ranked, unless k is more.
+        include_seen: Whether the signatures offer items that a user has had.
         overwrite: Whether `path` may hold an earlier SavedModel.
     """
     candidates = limits.check_integer("candidates", candidates, 1, limits.MAX_K)
@@ -31,7 +33,7 @@ def export_saved_model(
     from hashgnn_tf.serving.module import ServingModule
     from hashgnn_tf.serving.read_back import check_saved_model, is_pattern
 
-    module = ServingModule(recommender.tables, candidates)
+    module = ServingModule(recommender.tables, candidates, include_seen)
     signatures = {"serving_default": module.for_users, "from_history": module.from_history}
     with atomic.replacing(target) as draft:
         tf.saved_model.save(module, str(draft), signatures=signatures)

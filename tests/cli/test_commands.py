@@ -54,6 +54,16 @@ def test_from_a_log_to_a_served_model(hashgnn, split):
     assert hashgnn("export run2 --to=codes --format=faiss")[:2] == (0, "codes\n")
 
 
+def test_include_seen_reaches_the_library(hashgnn, tmp_path):
+    random_recommender(from_pairs([("a", "x"), ("b", "y")]), repeat_weight=99.0).save("shop")
+    (tmp_path / "again.csv").write_text("user,item\na,x\n")
+    for whom in ("--users=a", "--all", "--history=x"):
+        assert rows(hashgnn(f"recommend shop {whom} --include_seen")[1])[1][2] == "x"
+    _, out, _ = hashgnn("evaluate shop --test=again.csv --include_seen")
+    assert json.loads(out)["hamming"]["ndcg@20"] == 1
+    assert "for a SavedModel" in hashgnn("export shop --to=x --format=faiss --include_seen")[0]
+
+
 def test_recommend_prints_what_the_library_returns(hashgnn, untrained, tmp_path):
     (tmp_path / "stock.txt").write_text("\n".join(untrained.item_ids[:50]), encoding="utf-16")
     code, out, err = hashgnn("recommend model --users=u1,ghost --k 3 --allow-file=stock.txt")

@@ -1,3 +1,4 @@
+import dataclasses
 import json
 
 import faiss
@@ -7,7 +8,7 @@ import pytest
 import hashgnn_tf as hg
 from hashgnn_tf.backend import tf
 from hashgnn_tf.data.generate import planted_interactions
-from tests.helpers import ODD_IDS, from_pairs, python, random_recommender
+from tests.helpers import ODD_IDS, from_pairs, from_rows, python, random_log, random_recommender
 
 pytestmark = pytest.mark.filterwarnings("ignore::hashgnn_tf.errors.UnknownIdWarning")
 
@@ -56,6 +57,38 @@ def test_a_process_without_this_package_gets_the_same_answers(trained, planted, 
         assert known == ours.known
         for served, own in zip(scores, ours.scores, strict=True):
             np.testing.assert_allclose(served[: len(own)], own, atol=1e-5)
+
+
+@pytest.mark.parametrize("include_seen", [False, True])
+def test_time_weights_and_what_is_only_seen_are_served_alike(include_seen, tmp_path):
+    disliked = [(user, f"i{n}") for user in ("u1", "grump") for n in range(20, 50)]
+    data = dataclasses.replace(from_rows(random_log()), only_seen=from_pairs(disliked))
+    fading = {f"{name}_half_life": 1e6 for name in ("trend", "interest", "repeat")}
+    terms = {"offset_weight": 0.2, "bias_weight": 0.2, "repeat_weight": 0.2, "repeat_floor": 0.5}
+    model = random_recommender(
+        data, linear=True, cosine=True, history_half_life=1.5, **fading, **terms
+    ).update(from_pairs([("island", "alone")]))
+    hg.export_saved_model(model, tmp_path, candidates=12, include_seen=include_seen)
+    loaded = tf.saved_model.load(str(tmp_path))
+    users = [*model.user_ids, "nobody"]
+    histories = [["i7", "i2", "?", "i9", "i2", ""], ["", "", "i3", "i1", "", "i2"], ["alone"] * 6]
+    for k in (8, 50):
+        asked = {"k": k, "candidates": 12, "include_seen": include_seen}
+        for name, key, queries, ours in (
+            ("serving_default", "user_id", users, model.recommend(users, **asked)),
+            (
+                "from_history",
+                "item_id",
+                histories,
+                model.recommend_from_history(histories, **asked),
+            ),
+        ):
+            served = loaded.signatures[name](**{key: tf.constant(queries)}, k=tf.constant(k))
+            items = served["item_id"].numpy().astype(str)
+            assert items.tolist() == [row + [""] * (k - len(row)) for row in ours]
+            assert served["known"].numpy().tolist() == ours.known
+            scores = served["score"].numpy()[items != ""]
+            np.testing.assert_allclose(scores, np.concatenate(ours.scores), atol=1e-5)
 
 
 def test_tables_are_variables_and_odd_calls_are_handled(tmp_path):

@@ -11,12 +11,25 @@ from hashgnn_tf import evaluate
 from hashgnn_tf.cli.command import Command
 from hashgnn_tf.cli.source import DataDir
 from hashgnn_tf.data.datasets import load_split
+from hashgnn_tf.data.interactions import Interactions
 from hashgnn_tf.data.splits import Split
+from hashgnn_tf.methods.base import Method
+from hashgnn_tf.methods.plus import HashGNNPlus
+from hashgnn_tf.models import CrossEntropyAndRanking
+from hashgnn_tf.runs.folder import RunFolder
+from hashgnn_tf.runs.stages import learn
+from hashgnn_tf.sampling import whole
+from hashgnn_tf.sampling.batching import Batching
 from hashgnn_tf.settings import setting
-from hashgnn_tf.training.methods import METHODS
-from hashgnn_tf.training.recipe import Recipe
-from hashgnn_tf.training.run_folder import RunFolder
-from hashgnn_tf.training.stages import learn
+
+
+class WithThePapersLoss(HashGNNPlus):
+    def parts(self, data: Interactions, steps: int) -> dict[str, Any]:
+        return super().parts(data, steps) | {"objective": CrossEntropyAndRanking()}
+
+    def draw(self, data: Interactions, batching: Batching) -> Any:
+        return whole.triplets(data, batching)
+
 
 CHANGES: dict[str, dict[str, Any]] = {
     "nothing": {},
@@ -25,7 +38,7 @@ CHANGES: dict[str, dict[str, Any]] = {
     "guidance (p = 0)": {"p_start": 0.0, "p_end": 0.0},
     "signs in training (p = 1)": {"p_start": 1.0, "p_end": 1.0},
     "spectral start": {"spectral_start": False},
-    "softmax (the paper's loss instead)": {"objective": "pairwise", "negatives": 5},
+    "softmax (the paper's loss instead)": {"kind": WithThePapersLoss, "negatives": 5},
     "LightGCN (the paper's encoder instead)": {"encoder": "sage", "depth": 2},
     "graph filter": {"graph_filter": False},
     "hiding the batch's edges": {"hide_batch": False},
@@ -43,8 +56,8 @@ class AblationFlags:
     out: str = setting("runs/ablation.json", "The results file, which is resumed.")
 
 
-def recall(split: Split, recipe: Recipe) -> dict[str, Any]:
-    model = learn(recipe, split.train, split.validation, RunFolder(), fold_back=False)
+def recall(split: Split, method: Method) -> dict[str, Any]:
+    model = learn(method, split.train, split.validation, RunFolder(), fold_back=False)
     found = evaluate(model, split.test, ks=[20], searches=["hamming", "hierarchical"])
     return {search: metrics["recall@20"] for search, metrics in found.items()}
 
@@ -54,12 +67,13 @@ def benchmark(flags: AblationFlags, place: DataDir) -> None:
         load_split(flags.dataset, flags.split, data_dir=place.data_dir),
         Results(flags.out),
     )
-    whole = dataclasses.replace(
-        METHODS["hashgnn_plus"], bits=64, epochs=flags.epochs, tuned=(), refit=False
-    )
+    short: dict[str, Any] = {"epochs": flags.epochs, "tuned": (), "refit": False}
     setup = f"{Path(flags.dataset).name} {flags.split} epochs={flags.epochs}"
     for name, change in CHANGES.items():
-        results.measure(f"{setup} {name}", recall, split, dataclasses.replace(whole, **change))
+        settings = short | change
+        results.measure(
+            f"{setup} {name}", recall, split, settings.pop("kind", HashGNNPlus)(**settings)
+        )
 
 
 if __name__ == "__main__":

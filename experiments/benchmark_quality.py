@@ -14,13 +14,12 @@ from hashgnn_tf.cli.source import DataDir
 from hashgnn_tf.data.datasets import load_split
 from hashgnn_tf.data.interactions import concatenate
 from hashgnn_tf.data.splits import Split
+from hashgnn_tf.methods.base import Stage
+from hashgnn_tf.methods.table import choose_method
+from hashgnn_tf.runs.api import run_experiment
+from hashgnn_tf.runs.folder import RunFolder
+from hashgnn_tf.runs.stages import learn
 from hashgnn_tf.settings import setting
-from hashgnn_tf.training.api import run_experiment
-from hashgnn_tf.training.config import TrainConfig
-from hashgnn_tf.training.learners import Stage, run_learner
-from hashgnn_tf.training.methods import method_recipe
-from hashgnn_tf.training.run_folder import RunFolder
-from hashgnn_tf.training.stages import learn
 
 _KEPT = ("recall@20", "ndcg@20", "recall@50")
 
@@ -36,7 +35,7 @@ class QualityFlags:
 
 
 def ours(split: Split, bits: int, folder: Path) -> dict[str, Any]:
-    metrics = run_experiment(split, TrainConfig(bits=bits), folder, labels={}, overwrite=True)
+    metrics = run_experiment(split, {"bits": bits}, folder, labels={}, overwrite=True)
     model = Recommender.load(folder)
     return {
         **{search: {n: found[n] for n in _KEPT} for search, found in metrics["test"].items()},
@@ -48,14 +47,14 @@ def ours(split: Split, bits: int, folder: Path) -> dict[str, Any]:
 
 def peer(split: Split, method: str, width: int) -> dict[str, Any]:
     """Like ours, it is tuned and then fitted again with the validation pairs."""
-    recipe = method_recipe(TrainConfig(method=method, bits=width, refit=True))
+    recipe = choose_method({"method": method, "bits": width, "refit": True})
     model = learn(recipe, split.train, split.validation, RunFolder(), fold_back=False)
     found = evaluate(model, split.test, searches=["continuous"])["continuous"]
     row: dict[str, Any] = {"continuous": {name: found[name] for name in _KEPT}}
     if chosen := {name: model.info["recipe"][name] for name in recipe.tuned}:
         tuned = dataclasses.replace(recipe, **chosen)
         both = concatenate([split.train, split.validation])
-        seconds, _ = timed(lambda: run_learner(tuned, both, Stage("refit", method)))
+        seconds, _ = timed(lambda: tuned.learn(both, Stage(method)))
         row |= {"train_seconds": seconds, "chosen": chosen}
     return row
 

@@ -12,12 +12,9 @@ from hashgnn_tf.backend import tf
 from hashgnn_tf.cli.command import Command
 from hashgnn_tf.data.generate import power_law_interactions, share_of_alibaba
 from hashgnn_tf.data.interactions import Interactions
+from hashgnn_tf.methods.table import choose_method
+from hashgnn_tf.sampling.neighbours import NeighbourSampler
 from hashgnn_tf.settings import setting
-from hashgnn_tf.training.build import build_batches, build_model
-from hashgnn_tf.training.config import TrainConfig
-from hashgnn_tf.training.methods import method_recipe
-from hashgnn_tf.training.neighbours import NeighbourSampler
-from hashgnn_tf.training.recipe import sized_for
 
 _NODES, _FANOUT, _STEPS = 1024, 10, 10
 
@@ -71,9 +68,9 @@ def samplers(scale: str) -> dict[str, Any]:
 def step(scale: str, method: str, batch_size: int) -> dict[str, Any]:
     """With its sampling."""
     data = generated(scale)
-    config = TrainConfig(method=method, sampled=True, batch_size=batch_size)
-    recipe = sized_for(dataclasses.replace(method_recipe(config), spectral_start=False), len(data))
-    model, batches = build_model(recipe, data), iter(build_batches(recipe, data))
+    network: Any = choose_method({"method": method, "sampled": True, "batch_size": batch_size})
+    network = network.sized_for(len(data))
+    model, batches = network.build(data), iter(network.draw(data, network.batching()))
     take = tf.function(lambda: model.train_step(next(batches))["loss"])
     seconds, _ = best_time(lambda: [take().numpy() for _ in range(_STEPS)], 4)
     nodes = sum(int(one.total_size) for one in next(batches)["graph"].node_sets.values())

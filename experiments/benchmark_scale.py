@@ -25,11 +25,10 @@ from hashgnn_tf.data.generate import share_of_alibaba
 from hashgnn_tf.data.ragged import Ragged
 from hashgnn_tf.data.splits import hold_out
 from hashgnn_tf.evaluation.metrics import mean_metrics
+from hashgnn_tf.methods.base import Size
+from hashgnn_tf.methods.table import choose_method
+from hashgnn_tf.runs.folder import CURVES, SAVED_MODEL
 from hashgnn_tf.settings import check_choice, setting
-from hashgnn_tf.training.config import TrainConfig
-from hashgnn_tf.training.methods import method_recipe
-from hashgnn_tf.training.recipe import Size
-from hashgnn_tf.training.run_folder import CURVES, SAVED_MODEL
 
 _GENERATE = Path(__file__).parent.parent / "data_prep" / "generate.py"
 _TEST_SHARE, _TEST_PAIRS, _K = 0.01, 20_000, 100
@@ -140,8 +139,8 @@ def stages(scale: str, folder: Path, results: Results, flags: ScaleFlags) -> dic
 
 def benchmark(flags: ScaleFlags) -> None:
     check_choice("method", flags.method, ("hashgnn_plus", "hashgnn"))
-    config, scales = TrainConfig(method=flags.method, epochs=flags.epochs), flags.scales.split(",")
-    if len({method_recipe(config, Size(*share_of_alibaba(one))) for one in scales}) > 1:
+    config, scales = {"method": flags.method, "epochs": flags.epochs}, flags.scales.split(",")
+    if len({choose_method(config, Size(*share_of_alibaba(one))) for one in scales}) > 1:
         raise hg.InputError(
             "A small graph is trained in another way, so these scales cannot be compared. Keep "
             "them all at 0.1 or more, or all at 0.08 or less."

@@ -1,6 +1,7 @@
 """Training speed: the sparse path against broadcast and pool, and the time to reach ALS."""
 
 import dataclasses
+import functools
 import sys
 from pathlib import Path
 from typing import Any
@@ -14,19 +15,17 @@ from hashgnn_tf.cli.source import DataDir
 from hashgnn_tf.data.datasets import load_split
 from hashgnn_tf.data.interactions import concatenate
 from hashgnn_tf.data.splits import Split
+from hashgnn_tf.encoding.vectors import Outputs
 from hashgnn_tf.errors import TrainingError
+from hashgnn_tf.methods.als import ALS
+from hashgnn_tf.methods.base import Stage
+from hashgnn_tf.methods.graph import GraphNetwork
+from hashgnn_tf.methods.plus import HashGNNPlus
+from hashgnn_tf.methods.table import METHODS
+from hashgnn_tf.runs.stages import trial_merit
 from hashgnn_tf.search.scoring import Scoring
 from hashgnn_tf.settings import setting
-from hashgnn_tf.training.build import build_batches, build_model
-from hashgnn_tf.training.fit import fit
-from hashgnn_tf.training.learners import Stage, run_learner
-from hashgnn_tf.training.methods import METHODS
-from hashgnn_tf.training.outputs import first_scoring, read_outputs
-from hashgnn_tf.training.recipe import Recipe, sized_for
-from hashgnn_tf.training.stages import trial_merit
-from hashgnn_tf.training.tuning import tune_recipe
 from hashgnn_tf.training.validation import Validator
-from hashgnn_tf.training.vectors import Outputs
 
 _EPOCHS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 50)
 
@@ -38,12 +37,12 @@ class TrainingFlags:
     out: str = setting("runs/training.json", "The results file, which is resumed.")
 
 
-def step_times(split: Split, recipe: Recipe) -> dict[str, Any]:
-    recipe = sized_for(recipe, len(split.train))
-    batch = next(iter(build_batches(recipe, split.train)))
+def step_times(split: Split, recipe: GraphNetwork) -> dict[str, Any]:
+    recipe = recipe.sized_for(len(split.train))
+    batch = next(iter(recipe.draw(split.train, recipe.batching())))
 
     def seconds(sparse: bool) -> float:
-        model = build_model(dataclasses.replace(recipe, sparse=sparse), split.train)
+        model = dataclasses.replace(recipe, sparse=sparse).build(split.train)
         step = tf.function(model.train_step)
         return best_time(lambda: step(batch)["loss"].numpy(), repeats=8)[0]
 
@@ -54,10 +53,7 @@ def step_times(split: Split, recipe: Recipe) -> dict[str, Any]:
 def time_to_als(split: Split) -> dict[str, Any]:
     """The shortest whole run, start-up and tracing included, that matches ALS on validation."""
     validator = Validator(split.train, split.validation, 0)
-    als = tune_recipe(
-        dataclasses.replace(METHODS["als"], bits=64),
-        lambda trial: trial_merit(trial, split.train, validator, "ALS"),
-    )
+    als = ALS().tune(functools.cache(lambda one: trial_merit(one, split.train, validator, "ALS")))
     both = concatenate([split.train, split.validation])
 
     def recalls(outputs: Outputs, scoring: Scoring, search: str) -> dict[str, float]:
@@ -66,11 +62,11 @@ def time_to_als(split: Split) -> dict[str, Any]:
         return {"validation": validation["recall@20"], "test": test[search]["recall@20"]}
 
     def trained(epochs: int) -> tuple[Outputs, Scoring]:
-        recipe = dataclasses.replace(METHODS["hashgnn_plus"], bits=64, epochs=epochs)
-        model, _ = fit(sized_for(recipe, len(split.train)), split.train, f"{epochs} epochs")
-        return read_outputs(model), first_scoring(model, recipe)
+        method = HashGNNPlus(epochs=epochs).sized_for(len(split.train))
+        model = method.learn(split.train, Stage(f"{epochs} epochs"))
+        return model.outputs(split.train), model.scoring
 
-    als_seconds, factors = best_time(lambda: run_learner(als, split.train, Stage("fit", "ALS")))
+    als_seconds, factors = best_time(lambda: als.learn(split.train, Stage("ALS")))
     target = recalls(factors.outputs(split.train), factors.scoring, "continuous")
     for epochs in _EPOCHS:
         seconds, result = timed(lambda: trained(epochs))  # noqa: B023

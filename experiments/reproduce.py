@@ -15,9 +15,9 @@ from hashgnn_tf.cli.source import DataDir
 from hashgnn_tf.data.datasets import data_folder, is_present, load_dataset
 from hashgnn_tf.errors import InputError
 from hashgnn_tf.locking import locked
+from hashgnn_tf.methods.table import METHODS
 from hashgnn_tf.progress import logger
 from hashgnn_tf.settings import check_choice, setting
-from hashgnn_tf.training.methods import METHODS, is_installed
 
 _PAPER_DATA = ("movielens", "gowalla", "pinterest")
 _QUICK_STEPS = 96
@@ -103,10 +103,10 @@ def _measure(
                 logger.info("Skipped %s on %s: it is run on %s.", part, name, present[0])
                 continue
             for run in PARTS[part].runs:
-                if is_installed(METHODS[run.method]):
-                    current.run(run)
+                if package := METHODS[run.method].missing_package:
+                    logger.warning("Skipped %s: %s is not installed.", run.name, package)
                 else:
-                    logger.warning("Skipped %s: the package implicit is not installed.", run.name)
+                    current.run(run)
             if part == "table4":
                 current.time_searches()
 

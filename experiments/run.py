@@ -4,28 +4,23 @@ import dataclasses
 import json
 import sys
 from pathlib import Path
+from typing import Any
 
 from hashgnn_tf import limits
+from hashgnn_tf.atomic import as_path
 from hashgnn_tf.cli.command import Command
-from hashgnn_tf.cli.source import (
-    RARE_READING,
-    RARE_TRAINING,
-    READING,
-    AttributeFlags,
-    DataDir,
-    parse_moment,
-)
+from hashgnn_tf.cli.source import RARE_READING, READING, AttributeFlags, DataDir, parse_moment
+from hashgnn_tf.cli.training import RARE_TRAINING, MethodFlags, MethodSettings
 from hashgnn_tf.data.datasets import is_generated, load_split
 from hashgnn_tf.data.reading.attributes import attach_attributes
 from hashgnn_tf.data.reading.options import ReadOptions
 from hashgnn_tf.errors import InputError
+from hashgnn_tf.methods.table import METHODS, choose_method
 from hashgnn_tf.progress import logger
+from hashgnn_tf.runs.api import run_experiment
 from hashgnn_tf.search.ranker import CANDIDATES
 from hashgnn_tf.settings import setting
-from hashgnn_tf.training.api import run_experiment
 from hashgnn_tf.training.cluster import role
-from hashgnn_tf.training.config import TrainConfig
-from hashgnn_tf.training.methods import METHODS, method_recipe
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,15 +35,16 @@ class RunFlags:
     overwrite: bool = setting(False, "Replace a run that is there.")
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class PaperConfig(TrainConfig):
-    method: str = setting("hashgnn", f"{', '.join(METHODS)}; or several, as a,b.")
+@dataclasses.dataclass(frozen=True)
+class PaperFlags(MethodFlags):
+    method: str = setting("hashgnn", f"{', '.join(METHODS)}; module:Class; or several, as a,b.")
     bits: int = setting(32, "The length of a code: a multiple of 8.")
 
 
 def run(
     flags: RunFlags,
-    config: PaperConfig,
+    config: PaperFlags,
+    more: Any,
     tables: AttributeFlags,
     place: DataDir,
     options: ReadOptions,
@@ -56,9 +52,10 @@ def run(
     if not flags.dataset:
         raise InputError("Name the data with --dataset, such as --dataset=demo.")
     limits.check_integer("candidates", flags.candidates, 1, limits.MAX_K)
-    configs = [dataclasses.replace(config, method=name) for name in config.method.split(",")]
-    for one in configs:  # A mistake in the last must not wait for the first to train.
-        method_recipe(one)
+    settings = config.keywords(more)
+    memory_gib = settings.pop("memory_gib")
+    # A mistake in the last must not wait for the first to train.
+    methods = {one: choose_method(settings | {"method": one}) for one in config.method.split(",")}
     start = None if flags.test_from is None else parse_moment("test_from", flags.test_from)
     split = load_split(
         flags.dataset, flags.split, config.seed, place.data_dir, start, **vars(options)
@@ -68,12 +65,18 @@ def run(
     name = Path(flags.dataset).resolve().name
     generated = is_generated(flags.dataset, place.data_dir)
     labels = {"dataset": name, "split": flags.split, "generated": generated}
-    for one in configs:
-        out = Path(flags.out or f"runs/{name}")
-        if not flags.out or len(configs) > 1:
-            out /= f"{one.method}-{one.bits}-{flags.split}-seed{one.seed}"
+    for one, method in methods.items():
+        out = as_path(flags.out or f"runs/{name}")
+        if not flags.out or len(methods) > 1:
+            out /= f"{method.method}-{method.bits}-{flags.split}-seed{method.seed}"
         metrics = run_experiment(
-            split, one, out, labels=labels, candidates=flags.candidates, overwrite=flags.overwrite
+            split,
+            settings | {"method": one},
+            out,
+            labels=labels,
+            candidates=flags.candidates,
+            overwrite=flags.overwrite,
+            memory_gib=memory_gib,
         )
         if role().is_chief:
             print(json.dumps(metrics, indent=2), flush=True)
@@ -85,7 +88,7 @@ if __name__ == "__main__":
         name="python experiments/run.py",
         summary=__doc__,
         example="python experiments/run.py --dataset=gowalla --method=hashgnn,hash_ste",
-        groups=(RunFlags, PaperConfig, AttributeFlags, *READING),
+        groups=(RunFlags, PaperFlags, MethodSettings, AttributeFlags, *READING),
         rare=RARE_READING | RARE_TRAINING,
         run=run,
     ).main(sys.argv[1:])

@@ -20,12 +20,12 @@ if TYPE_CHECKING:
     from hashgnn_tf.errors import WriteError as WriteError
     from hashgnn_tf.evaluation.evaluate import evaluate as evaluate
     from hashgnn_tf.progress import show_progress as show_progress
+    from hashgnn_tf.runs.api import train as train
     from hashgnn_tf.search.index import HammingIndex as HammingIndex
     from hashgnn_tf.search.recommender import Recommender as Recommender
     from hashgnn_tf.search.results import Recommendations as Recommendations
     from hashgnn_tf.serving.codes import export_codes as export_codes
     from hashgnn_tf.serving.saved_model import export_saved_model as export_saved_model
-    from hashgnn_tf.training.api import train as train
 
 __version__ = "0.1.0"
 
@@ -48,7 +48,7 @@ _HOMES = {
     "read_attributes": "data.reading.attributes",
     "read_interactions": "data.reading.read",
     "show_progress": "progress",
-    "train": "training.api",
+    "train": "runs.api",
 }
 __all__ = list(_HOMES)
 

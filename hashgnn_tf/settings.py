@@ -1,16 +1,68 @@
 """Dataclass fields that carry their own help, so that flags and arguments cannot drift apart."""
 
 import dataclasses
-from collections.abc import Collection
+import math
+from collections.abc import Callable, Collection, Sequence
+from numbers import Real
 from typing import Any, TypeVar
 
 from hashgnn_tf.errors import InputError
+from hashgnn_tf.limits import check_integer
 
 Settings = TypeVar("Settings")
 
 
 def setting(default: Any, description: str) -> Any:
     return dataclasses.field(default=default, metadata={"help": description})
+
+
+def _checked_setting(default: Any, text: str, kind: type, check: Callable[[str, Any], Any]) -> Any:
+    return dataclasses.field(default=default, metadata={"help": text, "kind": kind, "check": check})
+
+
+def integer(default: int | None, description: str, low: int = 1) -> Any:
+    return _checked_setting(
+        default, description, int, lambda name, value: check_integer(name, value, low, 2**31 - 1)
+    )
+
+
+def number(default: float | None, description: str, low: float = 0, high: float = math.inf) -> Any:
+    return _checked_setting(
+        default, description, float, lambda name, value: check_number(name, value, low, high)
+    )
+
+
+def switch(default: bool | None, description: str) -> Any:
+    return _checked_setting(
+        default, description, bool, lambda name, value: check_choice(name, value, (True, False))
+    )
+
+
+def choice(choices: Sequence[str], description: str) -> Any:
+    """The first is the default."""
+    return _checked_setting(
+        choices[0], description, str, lambda name, value: check_choice(name, value, choices)
+    )
+
+
+def declared(kind: type) -> dict[str, dataclasses.Field[Any]]:
+    """A dataclass's settings. One whose default a subclass changes keeps its help and check."""
+    owners = [owner for owner in reversed(kind.__mro__) if dataclasses.is_dataclass(owner)]
+    return {f.name: f for owner in owners for f in dataclasses.fields(owner) if f.metadata}
+
+
+def checked(field: dataclasses.Field[Any], value: Any) -> Any:
+    """The value, if the setting takes it. NumPy's numbers become Python's, which JSON can store."""
+    if "check" not in field.metadata:
+        return value
+    field.metadata["check"](field.name, value)
+    return field.metadata["kind"](value)
+
+
+def check_number(name: str, value: object, low: float = 0, high: float = math.inf) -> None:
+    if not (isinstance(value, Real) and math.isfinite(value) and low <= float(value) <= high):
+        bounds = f"of at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
+        raise InputError(f"{name} must be a number {bounds}. Received: {value!r}")
 
 
 def check_choice(name: str, value: object, choices: Collection[object]) -> None:

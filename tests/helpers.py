@@ -27,6 +27,10 @@ def pairs_of(data):
     return list(zip(data.user_ids[data.users], data.item_ids[data.items], strict=True))
 
 
+def batches_of(method, data, *place):
+    return method.draw(data, method.batching(*place))
+
+
 def from_pairs(pairs):
     user_ids, users = np.unique(np.array([u for u, _ in pairs], object), return_inverse=True)
     item_ids, items = np.unique(np.array([i for _, i in pairs], object), return_inverse=True)

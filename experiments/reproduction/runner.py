@@ -2,8 +2,6 @@
 
 import dataclasses
 import functools
-import hashlib
-import json
 import shutil
 from collections.abc import Callable
 from pathlib import Path
@@ -18,16 +16,17 @@ from hashgnn_tf import InputError, ModelFileError, Recommender, evaluate
 from hashgnn_tf.backend import tf
 from hashgnn_tf.data.interactions import Interactions
 from hashgnn_tf.data.splits import paper_split
+from hashgnn_tf.methods.base import Method
+from hashgnn_tf.methods.network import Network
+from hashgnn_tf.methods.table import METHODS, choose_method
 from hashgnn_tf.progress import logger
-from hashgnn_tf.training.config import TrainConfig
-from hashgnn_tf.training.methods import METHODS, method_recipe
-from hashgnn_tf.training.opening import open_run
-from hashgnn_tf.training.recipe import Recipe, sized_for
-from hashgnn_tf.training.run_folder import CHECKPOINTS, CURVES
-from hashgnn_tf.training.stages import learn, trial_merit
-from hashgnn_tf.training.tuning import climb
+from hashgnn_tf.runs.folder import CHECKPOINTS, CURVES
+from hashgnn_tf.runs.opening import open_run
+from hashgnn_tf.runs.stages import learn, trial_merit
+from hashgnn_tf.training.ladders import climb
 from hashgnn_tf.training.validation import Validator
 from reproduction import plan
+from reproduction.identity import digest, settings_of
 from reproduction.plan import Run
 
 _REVISION = 1  # Raise it when a change to the code changes what a run gives.
@@ -37,8 +36,6 @@ _LADDERS = {
     "last_beta": (2.0, 4.0, 10.0, 25.0),
     "last_temperature": (0.03, 0.1, 0.3, 0.6),
 }
-_OWN_SETTINGS = {"tanh": ["last_beta"], "gumbel": ["last_temperature"]}
-_AFTER_GRAPHSAGE = ("separate", "lsh")
 _KEPT = [f"{metric}@{k}" for metric in ("recall", "ndcg", "ndcg_retrieved") for k in (50, 100)]
 _CURVES = ("loss/total", "auc/validation", "auc/validation_codes")
 _USERS_AT_A_TIME = 4096
@@ -69,10 +66,10 @@ class Runner:
         self._start()
 
     def run(self, run: Run) -> None:
-        recipe = self._recipe(run)
-        if recipe.learner in _AFTER_GRAPHSAGE:
-            self.run(Run("graphsage"))
-        self._keep(run.name, self._identity(recipe), lambda: self._score(run))
+        method = self._method(run)
+        if method.starts_from:
+            self.run(Run(method.starts_from))
+        self._keep(run.name, self._identity(method), lambda: self._score(run))
 
     def time_searches(self) -> None:
         """The top 100 for every user, with `hashgnn`'s codes and embeddings."""
@@ -87,38 +84,33 @@ class Runner:
 
             return {search: seconds(search) for search in plan.SEARCHES}
 
-        identity = self._identity(self._recipe(plan.GUIDED))
+        identity = self._identity(self._method(plan.GUIDED))
         self._keep(plan.SEARCH_TIMES, f"times of {identity}", measure)
 
     def tuned(self, run: Run) -> dict[str, float]:
         """Climbs on the validation part, in trials a quarter as long as a run."""
-        row = dataclasses.replace(METHODS[run.method], **dict(run.variant))
-        if row.learner in _AFTER_GRAPHSAGE:
-            return self.tuned(Run("graphsage"))
-        if row.learner != "network":
+        row = dataclasses.replace(METHODS[run.method], bits=32, **dict(run.variant))
+        if row.starts_from:
+            return self.tuned(Run(row.starts_from))
+        if not isinstance(row, Network):
             return {}
-        if row.encoder == "none":  # Cheap to try, and the best decay depends on the data.
-            names = ["weight_decay"]
-        elif self._tuner is not self:
+        if row.encodes_graphs and self._tuner is not self:  # The others are cheap to try.
             return self._tuner.tuned(run)
-        else:
-            names = ["learning_rate", *_OWN_SETTINGS.get(row.binariser, [])]
+        names = row.compared_on
         train = self._split.train
 
-        def merit(recipe: Recipe) -> float:
+        def merit(method: Method) -> float:
             title = (
                 "trial "
-                + Run(run.method, run.variant).but(**{n: getattr(recipe, n) for n in names}).name
+                + Run(run.method, run.variant).but(**{n: getattr(method, n) for n in names}).name
             )
 
             def measure() -> dict[str, float]:
-                return {"merit": trial_merit(recipe, train, self._validator, title)}
+                return {"merit": trial_merit(method, train, self._validator, title)}
 
-            return self._keep(title, f"trial {self._identity(recipe)}", measure)["merit"]
+            return self._keep(title, f"trial {self._identity(method)}", measure)["merit"]
 
-        best = sized_for(
-            dataclasses.replace(row, steps=(self._steps or row.steps) // 4), len(train)
-        )
+        best = dataclasses.replace(row, steps=(self._steps or row.steps) // 4).sized_for(len(train))
         for name in names:
             best = climb(best, name, _LADDERS[name], merit)
         return {name: getattr(best, name) for name in names}
@@ -126,7 +118,8 @@ class Runner:
     def _start(self) -> None:
         """Counts the data, and refuses a file whose rows could not be compared with new ones."""
         methods = (*plan.HASHING, *plan.CONTINUOUS, *plan.FOR_SCALE)
-        basis = _digest([_REVISION, self._steps, *(self._identity(METHODS[m]) for m in methods)])
+        rows = (dataclasses.replace(METHODS[name], bits=32) for name in methods)
+        basis = digest([_REVISION, self._steps, *map(self._identity, rows)])
         if self._results.rows.get(plan.STATISTICS, {"identity": basis})["identity"] != basis:
             raise InputError(
                 f"{self._results.path} was measured on other data, or with another version's "
@@ -140,18 +133,20 @@ class Runner:
     def _validator(self) -> Validator:
         return Validator(self._split.train, self._split.validation, seed=0)
 
-    def _recipe(self, run: Run) -> Recipe:
+    def _method(self, run: Run) -> Method:
         settings: dict[str, Any] = {
             "bits": 32,
             **self.tuned(run),
             **dict((*run.variant, *run.changes)),
         }
-        recipe = method_recipe(TrainConfig(method=run.method, **settings))
-        return dataclasses.replace(recipe, steps=self._steps or recipe.steps)
+        method = choose_method({"method": run.method, **settings})
+        if self._steps and isinstance(method, Network):
+            return dataclasses.replace(method, steps=self._steps)
+        return method
 
-    def _identity(self, recipe: Recipe) -> str:
+    def _identity(self, method: Method) -> str:
         """Equal for runs that differ only in name, such as hash_ste and hashgnn with p = 0."""
-        return _digest([_REVISION, self._fingerprint, recipe.settings() | {"method": None}])
+        return digest([_REVISION, self._fingerprint, settings_of(method)])
 
     def _keep(self, name: str, identity: str, measure: Callable[[], dict[str, Any]]) -> Any:
         rows = self._results.rows
@@ -163,21 +158,20 @@ class Runner:
         return rows[name]
 
     def _place(self, run: Run) -> Path:
-        return self._folder / f"{run.name.replace(' ', '-')}-{self._identity(self._recipe(run))}"
+        return self._folder / f"{run.name.replace(' ', '-')}-{self._identity(self._method(run))}"
 
     def _model(self, run: Run) -> Recommender:
-        place, recipe, split = self._place(run), self._recipe(run), self._split
+        place, method, split = self._place(run), self._method(run), self._split
         try:
             return Recommender.load(place)
         except ModelFileError:
             logger.info("Training %s in %s.", run.name, place)
-        with open_run(place, recipe, (split.train, split.validation), overwrite=True) as folder:
-            if recipe.learner in _AFTER_GRAPHSAGE:
-                # Their first fit is GraphSAGE's, so they resume from the end of it.
-                done = self._place(Run("graphsage")) / CHECKPOINTS / "fit"
+        with open_run(place, method, (split.train, split.validation), overwrite=True) as folder:
+            if method.starts_from:  # It resumes from the end of that one's fit.
+                done = self._place(Run(method.starts_from)) / CHECKPOINTS / "fit"
                 if done.is_dir():
                     shutil.copytree(done, place / CHECKPOINTS / "fit", dirs_exist_ok=True)
-            model = learn(recipe, split.train, split.validation, folder, fold_back=False)
+            model = learn(method, split.train, split.validation, folder, fold_back=False)
             folder.save(model)
         return model
 
@@ -191,9 +185,9 @@ class Runner:
             ndcg_retrieved=True,
         )
         _write_scores(found, self._place(run) / CURVES)
-        recipe = model.info["recipe"]
+        method = model.info["recipe"]
         row = {
-            "chosen": self.tuned(run) | {name: recipe[name] for name in recipe["tuned"]},
+            "chosen": self.tuned(run) | {name: method[name] for name in method["tuned"]},
             "best_epoch": model.info["best_epoch"],
             "hierarchical": {name: found["hierarchical"][name] for name in _KEPT},
             "hamming": {f"recall@{k}": found["hamming"][f"recall@{k}"] for k in plan.LIST_LENGTHS},
@@ -201,10 +195,6 @@ class Runner:
         if run.method in {one.method for one in plan.STUDIED.values()}:
             row["curves"] = _read_curves(self._place(run) / CURVES)
         return row
-
-
-def _digest(value: object) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:12]
 
 
 def _write_scores(found: dict[str, dict[str, float]], folder: Path) -> None:

@@ -3,22 +3,23 @@
 import contextlib
 import dataclasses
 import json
+from typing import Any
 
 from hashgnn_tf.atomic import as_path
 from hashgnn_tf.cli.command import Command
-from hashgnn_tf.cli.source import RARE_READING, RARE_TRAINING, READING, AttributeFlags, DataDir
+from hashgnn_tf.cli.source import RARE_READING, READING, AttributeFlags, DataDir
+from hashgnn_tf.cli.training import RARE_TRAINING, MethodFlags, MethodSettings
 from hashgnn_tf.data.datasets import load_dataset
 from hashgnn_tf.data.reading.attributes import attach_attributes
 from hashgnn_tf.data.reading.options import ReadOptions
 from hashgnn_tf.errors import InputError
 from hashgnn_tf.locking import locked
 from hashgnn_tf.progress import logger
+from hashgnn_tf.runs import api
+from hashgnn_tf.runs.folder import SAVED_MODEL
 from hashgnn_tf.search.recommender import Recommender
 from hashgnn_tf.settings import setting
-from hashgnn_tf.training import api
 from hashgnn_tf.training.cluster import role
-from hashgnn_tf.training.config import TrainConfig
-from hashgnn_tf.training.run_folder import SAVED_MODEL
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,7 +40,8 @@ class UpdateFlags:
 def train(
     source: str,
     flags: TrainFlags,
-    config: TrainConfig,
+    method: MethodFlags,
+    settings: Any,
     tables: AttributeFlags,
     place: DataDir,
     options: ReadOptions,
@@ -48,7 +50,7 @@ def train(
         raise InputError("Name a folder for the model with --out=DIR.")
     data = load_dataset(source, place.data_dir, **vars(options))
     data = attach_attributes(data, *tables.read())
-    recommender = api.train(data, **vars(flags), **vars(config))
+    recommender = api.train(data, **vars(flags), **method.keywords(settings))
     if role().is_chief:
         _report(recommender, flags.out)
 
@@ -93,7 +95,7 @@ TRAIN = Command(
     summary="Learns a model from all of DATA: a file, a folder with train.txt and test.txt, or "
     "one of the names gowalla, movielens, pinterest, taobao and demo.",
     example="hashgnn train clicks.csv --out=runs/shop",
-    groups=(TrainFlags, TrainConfig, AttributeFlags, *READING),
+    groups=(TrainFlags, MethodFlags, MethodSettings, AttributeFlags, *READING),
     rare=RARE_READING | RARE_TRAINING,
     run=train,
 )

@@ -12,7 +12,6 @@ from hashgnn_tf.data.reading.options import ReadOptions
 from hashgnn_tf.data.reading.values import parse_times
 from hashgnn_tf.errors import InputError
 from hashgnn_tf.settings import setting
-from hashgnn_tf.training.config import TrainConfig
 
 
 @dataclasses.dataclass(frozen=True)
@@ -65,6 +64,3 @@ RARE_READING = flags_except(
     "min_rating",
     "k_core",
 )
-RARE_TRAINING = flags_except(
-    TrainConfig, "method", "bits", "seed", "epochs", "sampled"
-) | flags_except(AttributeFlags, "user_attributes", "item_attributes")

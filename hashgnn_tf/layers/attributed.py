@@ -37,6 +37,10 @@ class WithAttributes(keras.layers.Layer):
             for name, matrix in attributes.items()
         }
 
+    @property
+    def tables(self) -> dict[str, tf.Variable]:
+        return self.ids.tables
+
     def call(self, graph: tfgnn.GraphTensor) -> tfgnn.GraphTensor:
         if is_sampled(graph):
             return with_states(

@@ -6,10 +6,10 @@ import numpy as np
 
 from hashgnn_tf.backend import tf, tfgnn
 from hashgnn_tf.data.interactions import Interactions
+from hashgnn_tf.data.sides import ITEM, NODE_SETS, USER
+from hashgnn_tf.data.sides import OTHER as OTHER
 
-USER, ITEM, EDGES = "user", "item", "interacts"
-NODE_SETS = (USER, ITEM)
-OTHER = {USER: ITEM, ITEM: USER}
+EDGES = "interacts"
 TAGS = {USER: tfgnn.SOURCE, ITEM: tfgnn.TARGET}
 
 States = dict[str, tf.Tensor]  # A row per node, for each node set.

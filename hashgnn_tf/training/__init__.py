@@ -1,1 +1,1 @@
-"""Batches, schedules, callbacks, the table of methods, and `train`."""
+"""From a model and its batches to weights."""

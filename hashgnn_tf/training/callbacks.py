@@ -7,9 +7,9 @@ from pathlib import Path
 from hashgnn_tf.backend import keras, tf
 from hashgnn_tf.errors import TrainingError
 from hashgnn_tf.progress import progress_bar
-from hashgnn_tf.training.outputs import DIVERGED
 
 Logs = dict[str, float]
+DIVERGED = "Training diverged: {}. Lower --learning_rate."
 
 _TAGS = {
     "loss": "loss/total",
@@ -110,13 +110,13 @@ class KeepBest(keras.callbacks.Callback):
 class SaveCheckpoint(keras.callbacks.Callback):
     """Saves after every `period`-th epoch and after the last."""
 
-    def __init__(self, manager: tf.train.CheckpointManager, period: int) -> None:
+    def __init__(self, save: Callable[[int], object], period: int) -> None:
         super().__init__()
-        self._manager, self._period = manager, period
+        self._save, self._period = save, period
 
     def on_epoch_end(self, epoch: int, logs: Logs) -> None:
         if _is_due(epoch, self._period, self.params["epochs"]):
-            self._manager.save(checkpoint_number=epoch + 1)
+            self._save(epoch + 1)
 
 
 class Progress(keras.callbacks.Callback):

@@ -14,7 +14,7 @@ from typing import Any
 from hashgnn_tf.backend import tf
 from hashgnn_tf.errors import TrainingError
 from hashgnn_tf.progress import logger
-from hashgnn_tf.training.batches import WHOLE, Shard
+from hashgnn_tf.sampling.batching import WHOLE, Shard
 from hashgnn_tf.training.cluster import role
 
 _LOST = (tf.errors.UnavailableError, tf.errors.AbortedError, tf.errors.DeadlineExceededError)

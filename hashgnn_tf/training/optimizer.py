@@ -5,6 +5,7 @@ from typing import Any
 
 from hashgnn_tf.backend import keras, tf
 from hashgnn_tf.layers.id_embeddings import gather_rows
+from hashgnn_tf.models import HashGNN
 
 
 class FusedAdamW(keras.optimizers.Optimizer):
@@ -94,3 +95,21 @@ class FusedAdamW(keras.optimizers.Optimizer):
         if self.weight_decay:
             change += self.weight_decay * rates * tf.sqrt(squares)[:, None] * tf.gather(table, rows)
         table.scatter_sub(tf.IndexedSlices(change, rows))
+
+
+def optimizer_for(
+    model: HashGNN, rate: Any, network_rate: float, weight_decay: float, beta_2: float
+) -> FusedAdamW:
+    """Only the inputs decay, and the layers learn at `network_rate` times the rate."""
+    tables, decayed = [], model.features.weights
+    slow = [*model.encoder.trainable_weights, *model.hash_layer.trainable_weights]
+    if model.graph is None:  # The rate and the decay are then Adagrad's, too high for layers.
+        tables, decayed = list(model.features.tables.values()), []
+        slow += model.features.trainable_weights
+    optimizer = FusedAdamW(
+        rate, weight_decay, beta_2=beta_2, slow=slow, slow_share=network_rate, by_row=tables
+    )
+    decays = {weight.ref() for weight in decayed}
+    optimizer.exclude_from_weight_decay([w for w in model.weights if w.ref() not in decays])
+    optimizer.build(model.trainable_variables)
+    return optimizer

@@ -23,6 +23,9 @@ class GuidanceSchedule:
         return self.start + (self.end - self.start) * tf.minimum(done, 1.0)
 
 
+CONTINUOUS = GuidanceSchedule(1.0, 1.0, 1)
+
+
 @dataclasses.dataclass(frozen=True)
 class Annealing:
     """A level goes from 1 to `end` by a constant factor per step, and then stays."""

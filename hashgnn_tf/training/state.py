@@ -11,7 +11,7 @@ from hashgnn_tf.training.callbacks import KeepBest
 
 
 class TrainingState:
-    """Saved by position, as the graph and the schedules are rebuilt from the recipe.
+    """Saved by position, as the graph and the schedules are rebuilt from the settings.
 
     The checkpoint is of this process's own copies, so any number of workers can resume it.
     """
@@ -48,11 +48,11 @@ class TrainingState:
             )
         return manager
 
-    def share(self) -> None:
-        """Gives every replica what the chief restored."""
-        if distribution.strategy().num_replicas_in_sync == 1:
-            return
-        if distribution.from_chief(float(self._resumed)):
+    def share(self) -> bool:
+        """Gives every replica what the chief restored. Returns whether there was anything."""
+        resumed = bool(distribution.from_chief(float(self._resumed)))
+        if resumed and distribution.strategy().num_replicas_in_sync > 1:
             for variable in self._variables:
                 own = distribution.own_copy(variable)
                 variable.assign(distribution.from_chief(own, variable.dtype))
+        return resumed

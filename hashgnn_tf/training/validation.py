@@ -1,22 +1,32 @@
 """`Validator`: scores a model's outputs on the validation part."""
 
+from typing import Protocol
+
 import numpy as np
 
-from hashgnn_tf.backend import tf
 from hashgnn_tf.data.interactions import Interactions, concatenate
 from hashgnn_tf.data.ragged import Ragged
+from hashgnn_tf.data.sides import ITEM, USER
 from hashgnn_tf.evaluation.metrics import mean_metrics
-from hashgnn_tf.layers.graph import ITEM, USER
 from hashgnn_tf.search.codes import unpack_signs
 from hashgnn_tf.search.ranker import Ranker
 from hashgnn_tf.search.scoring import Scoring
-from hashgnn_tf.training.negatives import UnseenItemSampler
-from hashgnn_tf.training.vectors import Outputs
 
 KS = (20, 50)
 _MOST_USERS, _LEAST_USERS = 30_000, 5_000
 _MOST_COMPARISONS = 4 * 10**10  # Of users with items, in one check: fewer users for more items.
 _AUC_PAIRS = 20_000
+
+
+class Outputs(Protocol):
+    """What it needs of `encoding.vectors.Outputs`."""
+
+    @property
+    def z(self) -> dict[str, np.ndarray]: ...
+
+    def searched(
+        self, name: str, scoring: Scoring, rows: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]: ...
 
 
 def merit(metrics: dict[str, float]) -> float:
@@ -34,6 +44,8 @@ class Validator:
     def __init__(
         self, train: Interactions, validation: Interactions, seed: int, codes_weight: float = 0.0
     ) -> None:
+        from hashgnn_tf.sampling.negatives import UnseenItemSampler
+
         self._codes_weight = codes_weight
         rng = np.random.default_rng(seed)
         degrees = train.item_degrees()
@@ -51,7 +63,7 @@ class Validator:
         self._triples = {}
         for name, part in (("train", train), ("validation", validation)):
             pairs = part.select(rng.permutation(len(part))[:_AUC_PAIRS])
-            others = sample(tf.constant(pairs.users), 1, tf.constant([seed, 0])).numpy()[:, 0]
+            others = sample(pairs.users, 1, [seed, 0]).numpy()[:, 0]
             self._triples[name] = np.stack([pairs.users, pairs.items, others])[:, others >= 0]
 
     @staticmethod

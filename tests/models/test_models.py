@@ -7,8 +7,8 @@ from scipy.special import expit
 from hashgnn_tf import models
 from hashgnn_tf.backend import keras, tf
 from hashgnn_tf.layers.binarisers import bernoulli_mask
-from hashgnn_tf.training.build import build_batches, build_model
-from hashgnn_tf.training.methods import METHODS
+from hashgnn_tf.methods.table import METHODS
+from tests.helpers import batches_of
 
 
 @pytest.mark.parametrize("kind", ["hinge", "bpr"])
@@ -51,9 +51,9 @@ def test_bine_adds_skip_gram_on_both_sides_to_the_links():
     ("method", "level", "end"), [("hashnet", "beta", 10), ("hash_gumb", "temperature", 0.1)]
 )
 def test_other_binarisers_are_annealed(planted, method, level, end):
-    recipe = dataclasses.replace(METHODS[method], epochs=4, batch_size=len(planted))
-    batches = build_batches(recipe, planted)
-    history = build_model(recipe, planted).fit(batches, epochs=5, steps_per_epoch=1, verbose=0)
+    recipe = dataclasses.replace(METHODS[method], bits=32, epochs=4, batch_size=len(planted))
+    batches = batches_of(recipe, planted)
+    history = recipe.build(planted).fit(batches, epochs=5, steps_per_epoch=1, verbose=0)
     assert history.history[level] == pytest.approx(np.geomspace(1, end, 5))
 
 
@@ -93,8 +93,8 @@ def test_the_mask_is_bernoulli_per_element(p):
 
 @pytest.mark.parametrize(("method", "first", "last"), [("hashgnn", 1, 0.625), ("hash_ste", 0, 0)])
 def test_p_reaches_the_codes_without_retracing(planted, method, first, last):
-    recipe = dataclasses.replace(METHODS[method], epochs=4, batch_size=len(planted))
-    model = build_model(recipe, planted)
+    recipe = dataclasses.replace(METHODS[method], bits=32, epochs=4, batch_size=len(planted))
+    model = recipe.build(planted)
 
     class Shares(keras.layers.Layer):
         def call(self, users, items, batch):
@@ -103,9 +103,7 @@ def test_p_reaches_the_codes_without_retracing(planted, method, first, last):
             return {"loss": zero, "cross_entropy": zero, "ranking": share}
 
     model.objective = Shares()
-    history = model.fit(
-        build_batches(recipe, planted), epochs=4, steps_per_epoch=1, verbose=0
-    ).history
+    history = model.fit(batches_of(recipe, planted), epochs=4, steps_per_epoch=1, verbose=0).history
     assert history["p"] == pytest.approx(np.linspace(first, last, 4))
     assert history["ranking"] == pytest.approx(history["p"], abs=0.02)
     assert model.train_function.experimental_get_tracing_count() == 1

@@ -13,11 +13,10 @@ from tensorboard.util.tensor_util import make_ndarray
 
 import hashgnn_tf as hg
 from hashgnn_tf.data.ragged import pair_keys
-from hashgnn_tf.training.batches import Shard
-from hashgnn_tf.training.build import build_batches
+from hashgnn_tf.methods.table import choose_method
+from hashgnn_tf.sampling.batching import Shard
 from hashgnn_tf.training.cluster import role
-from hashgnn_tf.training.recipe import Recipe
-from tests.helpers import ENVIRONMENT, pairs_of, python
+from tests.helpers import ENVIRONMENT, batches_of, pairs_of, python
 
 SETTINGS = {"bits": 32, "epochs": 24, "temperature": 0.25, "sampled": True, "refit": False}
 
@@ -155,12 +154,12 @@ with strategy.scope():
     assert min(learned) > 2 * popular
 
 
-@pytest.mark.parametrize("objective", ["pairwise", "softmax", "line", "bine"])
-def test_shards_split_each_whole_graph_batch(planted, objective):
-    recipe = Recipe(objective=objective, batch_size=1001)
+@pytest.mark.parametrize("method", ["hashgnn", "hashgnn_plus", "pte", "bine"])
+def test_shards_split_each_whole_graph_batch(planted, method):
+    recipe = choose_method({"method": method, "batch_size": 1001})
 
     def first_keys(shard):
-        batch = next(iter(build_batches(recipe, planted, 0, shard)))
+        batch = next(iter(batches_of(recipe, planted, 0, shard)))
         return pair_keys(batch["user"].numpy(), batch["item"].numpy())
 
     shards = [first_keys(Shard(place, 2)) for place in (0, 1)]

@@ -1,0 +1,46 @@
+"""The flags of training, which come from the methods' own settings."""
+
+import dataclasses
+import json
+from typing import Any
+
+from hashgnn_tf.cli.command import flags_except
+from hashgnn_tf.cli.source import AttributeFlags
+from hashgnn_tf.errors import InputError
+from hashgnn_tf.methods.table import DEFAULT, METHODS
+from hashgnn_tf.settings import declared, setting
+
+
+@dataclasses.dataclass(frozen=True)
+class MethodFlags:
+    method: str = setting(DEFAULT, "hashgnn_plus, hashgnn, a baseline, or your module:Class.")
+    bits: int = setting(64, "The length of a code: a multiple of 8.")
+    seed: int = setting(0, "Fixes the split and the training.")
+    memory_gib: float | None = setting(None, "The memory that a run may add; by default, all free.")
+    settings: str | None = setting(None, 'Those of your own method, as JSON: {"power": 0.5}.')
+
+    def keywords(self, more: Any) -> dict[str, Any]:
+        """With a `MethodSettings`, the keywords of `train`."""
+        try:
+            own = dict(json.loads(self.settings or "{}"))
+        except (ValueError, TypeError) as error:
+            raise InputError(f"--settings must be a JSON object: {self.settings}") from error
+        return {name: value for name, value in vars(self).items() if name != "settings"} | (
+            vars(more) | own
+        )
+
+
+def _flag(field: dataclasses.Field[Any]) -> tuple[str, Any, Any]:
+    """Each is None unless given, which leaves it to the method."""
+    return field.name, field.metadata.get("kind", str), setting(None, field.metadata["help"])
+
+
+_FIELDS = {name: f for method in METHODS.values() for name, f in declared(type(method)).items()}
+MethodSettings: Any = dataclasses.make_dataclass(
+    "MethodSettings", [_flag(f) for name, f in _FIELDS.items() if not hasattr(MethodFlags, name)]
+)
+RARE_TRAINING = (
+    flags_except(MethodFlags, "method", "bits", "seed")
+    | flags_except(MethodSettings, "epochs", "sampled")
+    | flags_except(AttributeFlags, "user_attributes", "item_attributes")
+)

@@ -1,0 +1,27 @@
+"""The outputs of a model on a whole graph, in one propagation."""
+
+import numpy as np
+
+from hashgnn_tf.data.interactions import Interactions
+from hashgnn_tf.encoding.vectors import Outputs, Vectors
+from hashgnn_tf.errors import TrainingError
+from hashgnn_tf.layers.graph import NODE_SETS, build_graph
+from hashgnn_tf.models import HashGNN
+from hashgnn_tf.training.callbacks import DIVERGED
+
+
+def read_outputs(model: HashGNN, data: Interactions | None = None) -> Outputs:
+    """The outputs on the graph of `data`, by default the training graph."""
+    graph = model.graph if data is None else build_graph(data)
+    z = finite({name: values.numpy() for name, values in model(graph).items()})
+    if not hasattr(model.encoder, "messages") or model.hash_layer.project:
+        return Outputs(z, z)
+    messages = model.encoder.messages(model.features(graph))
+    return Outputs(z, {name: messages[name].numpy() for name in NODE_SETS})
+
+
+def finite(z: Vectors) -> Vectors:
+    # The sign of NaN is a number, so the loss alone does not always show it.
+    if not all(np.isfinite(values).all() for values in z.values()):
+        raise TrainingError(DIVERGED.format("the embeddings hold NaN"))
+    return z

@@ -1,0 +1,205 @@
+"""`Method`: all that a run asks of a way of learning."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple, Self
+
+from hashgnn_tf import limits
+from hashgnn_tf.data.interactions import Interactions
+from hashgnn_tf.encoding.vectors import Outputs, fold_in_gain
+from hashgnn_tf.errors import InputError
+from hashgnn_tf.search.scoring import Scoring
+from hashgnn_tf.settings import checked, declared, integer, switch
+from hashgnn_tf.training.ladders import climb
+from hashgnn_tf.training.validation import Validator, merit
+
+FLOAT = 4  # Bytes.
+POPULARITY_STEPS = (0, 0.25, 0.5, 0.7, 0.85, 1, 1.15, 1.35, 1.6, 2, 2.5, 3.2, 4)
+
+
+class Size(NamedTuple):
+    users: int
+    items: int
+    pairs: int
+
+    @classmethod
+    def of(cls, data: Interactions) -> Size:
+        return cls(data.user_count, data.item_count, len(data))
+
+    @property
+    def nodes(self) -> int:
+        return self.users + self.items
+
+
+class Learned(NamedTuple):
+    """A trained model of any kind.
+
+    Attributes:
+        outputs: Its outputs on a graph of the nodes that it was trained on.
+        scoring: What its objective implies.
+        epochs: How long each of its fits ran.
+    """
+
+    outputs: Callable[[Interactions], Outputs]
+    scoring: Scoring
+    epochs: tuple[int, ...] = ()
+
+
+@dataclasses.dataclass(frozen=True)
+class Stage:
+    """The part that a fit plays in a run.
+
+    Attributes:
+        title: What the progress bar says.
+        validator: Turns on early stopping.
+        epochs: How long each fit is to run, if an earlier stage has found that out.
+        checkpoints: Where progress is kept.
+        saved: To be called whenever it has been.
+        curves: Where to write for TensorBoard.
+    """
+
+    title: str
+    validator: Validator | None = None
+    epochs: tuple[int, ...] = ()
+    checkpoints: Path | None = None
+    saved: Callable[[], None] = lambda: None
+    curves: Path | None = None
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Method:
+    """A subclass adds its settings and `learn`. The rest suits floats that need no graph.
+
+    A field from `hashgnn_tf.settings` is a flag and a keyword; any other is the method's own.
+
+    Attributes:
+        method: Its name.
+        tuned: The fields that trials on the validation part choose, in turn, unless given.
+        ladders: The values that trials may take, for each of those.
+        codes_weight: See `Validator`.
+        encodes_graphs: Whether its outputs change with the graph. If not, pairs count only when
+            they are trained on, so `train` refits by default.
+        can_sample: Whether it can train on sampled subgraphs.
+        compared_on: The fields that the reproduction tunes besides.
+        starts_from: The method whose fit is its own first one, and can be shared.
+    """
+
+    method: str = ""
+    bits: int = integer(64, "The length of a code: a multiple of 8.", 8)
+    seed: int = integer(0, "Fixes the split and the training.", 0)
+    epochs: int = integer(0, "Passes over the training pairs, at most.")
+    refit: bool = switch(False, "After validation, train again with its pairs included.")
+    sampled: bool | None = switch(None, "Train on sampled subgraphs; by default, if it is large.")
+    fanout: int | None = integer(None, "Neighbours sampled for a node; a quarter at each next hop.")
+    tuned: tuple[str, ...] = ()
+
+    ladders: ClassVar[Mapping[str, Sequence[Any]]] = {}
+    codes_weight: ClassVar[float] = 0.0
+    encodes_graphs: ClassVar[bool] = False
+    compared_on: ClassVar[tuple[str, ...]] = ()
+    starts_from: ClassVar[str | None] = None
+
+    def learn(self, data: Interactions, stage: Stage) -> Learned:
+        raise NotImplementedError(f"{type(self).__name__} must define learn(data, stage).")
+
+    @property
+    def can_sample(self) -> bool:
+        return False
+
+    @property
+    def missing_package(self) -> str | None:
+        return None
+
+    def accepted(self) -> list[str]:
+        """The names of its settings."""
+        return list(declared(type(self)))
+
+    def configured(self, given: Mapping[str, Any], size: Size | None = None) -> Self:
+        """With the caller's settings, and the defaults that they and the data's size imply."""
+        fields = declared(type(self))
+        values = {name: checked(fields[name], given[name]) for name in given if name in fields}
+        asked = dataclasses.replace(self, **values)
+        accepted, _ = asked.accepted(), limits.check_bits(asked.bits)
+        if foreign := [name for name in given if name not in accepted]:
+            using = " with this encoder" * all(name in fields for name in foreign)
+            raise InputError(
+                f"The method {self.method}{using} has no setting {', '.join(foreign)}. "
+                f"It has {', '.join(accepted)}."
+            )
+        if asked.fanout and asked.sampled is False:
+            raise InputError("fanout is for sampled training, which sampled=False forbids.")
+        if (asked.sampled or asked.fanout) and not asked.can_sample:
+            raise InputError(
+                f"Sampled training is not possible for {self.method} with these settings: it needs "
+                "a graph network alone, with the encoder sage or light_gcn and without --literal."
+            )
+        ready = dataclasses.replace(asked, **asked.implied(values, size) | values)
+        left = tuple(name for name in ready.tuned if name in accepted or name not in fields)
+        return dataclasses.replace(
+            ready, sampled=None, tuned=tuple(name for name in left if name not in given)
+        )
+
+    def implied(self, given: Mapping[str, Any], size: Size | None) -> dict[str, Any]:
+        """Defaults that follow from the given settings, which it has by now, or from the size."""
+        return {}
+
+    def check(self) -> None:
+        """Refuses, before a run is begun, what only a trial with TensorFlow can show."""
+
+    def sized_for(self, pair_count: int) -> Self:
+        """Fills in what depends on the number of training pairs."""
+        return self
+
+    def for_refit(self, before: int, after: int) -> Self:
+        """For training again on `after` pairs, having been validated on `before`."""
+        return self
+
+    def bytes_needed(self, size: Size) -> float:
+        """Its peak memory, beyond TensorFlow and the data. An estimate, not a bound."""
+        return 5 * FLOAT * size.nodes * self.bits + 64 * size.pairs
+
+    def tune(self, trial: Callable[[Self], float]) -> Self:
+        """Climbs each of `tuned`, given the validation merit of a whole fit."""
+        for name in self.tuned:
+            self = climb(self, name, self.ladders[name], trial)
+        return self
+
+    def choose_scoring(
+        self, validator: Validator, outputs: Outputs, scoring: Scoring, data: Interactions
+    ) -> tuple[Scoring, float]:
+        """The best scoring of the outputs on `data`, and its merit. Only a popularity term that
+        the objective implies is weighed."""
+        ranking = functools.cache(functools.partial(validator.ranking, outputs))
+        if scoring.bias_weight:
+            scoring = climb(
+                scoring,
+                "bias_weight",
+                POPULARITY_STEPS,
+                lambda s: merit(ranking(s, "hierarchical")),
+            )
+        return scoring, validator.overall(
+            ranking(scoring, "hamming"), ranking(scoring, "hierarchical")
+        )
+
+    def finish(
+        self, outputs: Outputs, scoring: Scoring, data: Interactions
+    ) -> tuple[Outputs, Scoring]:
+        """What is stored of the final outputs on `data`."""
+        return outputs, dataclasses.replace(scoring, gain=fold_in_gain(outputs, data))
+
+    def settings(self) -> dict[str, Any]:
+        """The fields, in a form that comes back from JSON unchanged."""
+        return {name: _as_json(value) for name, value in vars(self).items()}
+
+
+def _as_json(value: Any) -> Any:
+    if isinstance(value, functools.partial):
+        return f"{_as_json(value.func)} {value.args} {value.keywords}"
+    if callable(value):
+        named = value if hasattr(value, "__qualname__") else type(value)
+        return f"{named.__module__}:{named.__qualname__}"
+    return list(value) if isinstance(value, tuple) else value

@@ -1,0 +1,158 @@
+"""`GraphNetwork`: a network with a graph encoder and a hash layer, on whole graphs or samples."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+import operator
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, Self
+
+from hashgnn_tf.data.interactions import Interactions
+from hashgnn_tf.encoding.vectors import Outputs
+from hashgnn_tf.errors import InputError
+from hashgnn_tf.methods import encoders
+from hashgnn_tf.methods.base import FLOAT, Size
+from hashgnn_tf.methods.lazy import (
+    exact,
+    keras,
+    layers,
+    models,
+    neighbours,
+    subgraphs,
+)
+from hashgnn_tf.methods.network import INPUT_STDDEV, Network
+from hashgnn_tf.search.scoring import Scoring
+from hashgnn_tf.settings import choice, integer, number, setting
+
+_LINEAR_GAIN = 1.5
+# Beyond either bound, whole-graph steps are too slow or too large, and so is training many times.
+_LARGE_PAIRS, _LARGE_NODES = 5_000_000, 400_000
+_OVERLAP = 16  # A subgraph is so much smaller than a full tree of samples for each pair.
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class GraphNetwork(Network):
+    """A subclass's `parts` may use `features`, `encoder_layer` and `hash_layer`.
+
+    Attributes:
+        sparse: See `layers.propagation.neighbour_sum`.
+        if_sampled: The defaults of sampled training. Its Adagrad starts higher than Adam.
+        if_large: More of them, for a large graph. It gets few epochs, so each has many steps.
+        pools_negatives: Whether a sampled batch has a pool of random items besides its own.
+    """
+
+    encoder: str | Callable[[], Any] = setting(
+        "sage", f"{', '.join(encoders.ENCODERS)}; or your own, as module:function."
+    )
+    depth: int = integer(2, "Graph layers.")
+    aggregator: str = choice(("mean", "concat"), "The encoder sage: mean (Eq. 1) or concat.")
+    sparse: bool = True
+
+    encodes_graphs = True
+    compared_on: ClassVar[tuple[str, ...]] = ("learning_rate",)
+    if_sampled: ClassVar[dict[str, Any]] = {}
+    if_large: ClassVar[dict[str, Any]] = {"batches": 200, "tuned": (), "refit": False}
+    pools_negatives: ClassVar[bool] = False
+
+    @property
+    def kind(self) -> encoders.Encoder:
+        return encoders.find_encoder(self.encoder)
+
+    @property
+    def can_sample(self) -> bool:
+        return self.kind.can_sample
+
+    @property
+    def stddev(self) -> float | None:
+        """The spread of all first weights; None for each layer's own."""
+        return None
+
+    @property
+    def fanouts(self) -> list[int]:
+        """The most neighbours that are sampled for a node, at each hop."""
+        return [max(1, (self.fanout or 0) // 4**hop) for hop in range(self.depth)]
+
+    def features(self, data: Interactions) -> keras.layers.Layer:
+        width = self.bits if self.kind.linear else encoders.INPUT_WIDTH
+        return self.inputs(data, width, self.stddev or INPUT_STDDEV)
+
+    def encoder_layer(self) -> keras.layers.Layer:
+        return self.kind.make(self)
+
+    def hash_layer(self, **options: Any) -> layers.HashLayer:
+        """`options` are for a projection. After a linear encoder there is none."""
+        if self.kind.linear:
+            options = {"normalise": "length", "gain": _LINEAR_GAIN, "project": False}
+        return layers.HashLayer(bits=self.bits, **options)
+
+    def scoring(self, model: models.HashGNN) -> Scoring:
+        gain = model.hash_layer.gain * float(model.binariser.sharpness)
+        return Scoring(gain=gain, linear=self.kind.linear)
+
+    def finish(
+        self, outputs: Outputs, scoring: Scoring, data: Interactions
+    ) -> tuple[Outputs, Scoring]:
+        return outputs, scoring
+
+    def accepted(self) -> list[str]:
+        lacking = encoders.ENCODER_SETTINGS - set(self.kind.settings)
+        return [name for name in super().accepted() if name not in lacking]
+
+    def implied(self, given: Mapping[str, Any], size: Size | None) -> dict[str, Any]:
+        large = size is not None and (size.pairs > _LARGE_PAIRS or size.nodes > _LARGE_NODES)
+        if not given.get("sampled", self.fanout or (large and self.can_sample)):
+            return {}
+        tuned = tuple(name for name in self.tuned if name != "depth")  # A hop multiplies the cost.
+        return {"fanout": 32, "tuned": tuned, **self.if_sampled, **(self.if_large if large else {})}
+
+    def check(self) -> None:
+        if not self.kind.tested:
+            encoders.try_layer(self.encoder_layer)
+
+    def small_sample(self, data: Interactions) -> Any:
+        return neighbours.smallest_sample(data, self.fanouts)
+
+    def reader(
+        self, model: models.HashGNN, data: Interactions
+    ) -> Callable[[Interactions], Outputs]:
+        if not self.fanout:
+            return super().reader(model, data)
+        typical = subgraphs.batch_nodes(data, self.batching(), self.pools_negatives)
+        return lambda graph: exact.exact_outputs(model, graph, typical)
+
+    def stored_width(self) -> int:
+        return self.bits
+
+    def bytes_needed(self, size: Size) -> float:
+        """Fitted to the peaks of benchmark_scale.py, and of a whole-graph run on Gowalla."""
+        nodes, linear = size.nodes, self.kind.linear
+        table = FLOAT * nodes * (self.bits if linear else encoders.INPUT_WIDTH)
+        row = FLOAT * (self.bits if linear else max(encoders.HIDDEN_WIDTH, self.bits))
+        outputs = FLOAT * nodes * self.stored_width()
+        if self.fanout:
+            tree = sum(itertools.accumulate(self.fanouts, operator.mul))
+            step = 6 * row * min(nodes, self.batch_size * tree // _OVERLAP)
+            step += self.loss_bytes(min(size.users, self.batch_size))
+            training = 2 * table + max(3 * outputs, 2 * row * nodes, step)
+        else:
+            training = 4 * table + 8 * row * nodes + self.loss_bytes(size.users)
+            training += 4 * row * size.pairs * self.kind.per_edge
+        return max(training, 5 * outputs) + (240 if self.fanout else 64) * size.pairs
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Guided(GraphNetwork):
+    """A graph network that is trained through signs by guided STE."""
+
+    p_start: float = number(1.0, "The first p, the share of continuous values in a code.", 0, 1)
+    p_end: float = number(0.5, "The last p.", 0, 1)
+    fixed_p: float | None = number(None, "Hold p at this value; 0 is plain STE.", 0, 1)
+
+    def configured(self, given: Mapping[str, Any], size: Size | None = None) -> Self:
+        ready = super().configured(given, size)
+        if (p := ready.fixed_p) is None:
+            return ready
+        if "p_start" in given or "p_end" in given:
+            raise InputError("Give either fixed_p, or p_start and p_end.")
+        return dataclasses.replace(ready, p_start=p, p_end=p, fixed_p=None)

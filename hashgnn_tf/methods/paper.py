@@ -1,0 +1,125 @@
+"""HashGNN as Tan et al. (2020) have it, and GraphSAGE, which is the same without signs.
+
+Eq. 1     u' = act(W mean(u and its neighbours))            layers/sage.py
+Eq. 2, 3  z = tanh(W u + b),  h = sign(z)                    layers/hash_layer.py
+Eq. 4, 5  cross-entropy of sigmoid(<h_i, h_j>)               models/pairwise.py
+Eq. 6, 7  plus lambda times a hinge on triplets              models/pairwise.py
+Eq. 8     each element is z with chance p, and else h        layers/binarisers.py
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from hashgnn_tf.data.interactions import Interactions
+from hashgnn_tf.methods.base import Size
+from hashgnn_tf.methods.graph import GraphNetwork, Guided
+from hashgnn_tf.methods.lazy import (
+    layers,
+    models,
+    schedule,
+    subgraphs,
+    tf,
+    whole,
+)
+from hashgnn_tf.methods.network import Network
+from hashgnn_tf.sampling.batching import Batching
+from hashgnn_tf.search.scoring import Scoring
+from hashgnn_tf.settings import choice, number, switch
+
+_STDDEV, _STAIR_STEPS, _STAIR_DROP = 0.02, 250, 0.05
+_TO_THE_LETTER = {
+    "batch_size": 256,
+    "steps": 10_000,
+    "learning_rate": 0.001,
+    "network_rate": 1.0,
+    "beta_2": 0.999,
+    "weight_decay": 0.0,
+}
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Pairwise(Network):
+    """A network with the paper's loss."""
+
+    ranking_weight: float = number(0.5, "The paper's loss: lambda.")
+    margin: float = number(0.2, "The paper's loss: alpha.")
+    ranking_loss: str = choice(("hinge", "bpr"), "The paper's loss: hinge or bpr.")
+
+    def loss(self, **options: Any) -> models.CrossEntropyAndRanking:
+        own = {name: getattr(self, name) for name in ("ranking_weight", "margin", "ranking_loss")}
+        return models.CrossEntropyAndRanking(**own, **options)
+
+    def draw(self, data: Interactions, batching: Batching) -> tf.data.Dataset:
+        return whole.triplets(data, batching)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class PaperNetwork(Pairwise, GraphNetwork):
+    """Eq. 1 to 7. A subclass says what stands in for sign in training."""
+
+    literal: bool = switch(False, "The paper's model: its settings to the letter.")
+
+    codes_weight = 0.5
+    pools_negatives = True
+    if_sampled: ClassVar = {"learning_rate": 0.15, "network_rate": 0.04, "weight_decay": 0.7}
+
+    def parts(self, data: Interactions, steps: int) -> dict[str, Any]:
+        bare = {"normalise": "none", "stddev": _STDDEV} if self.literal else {}
+        return {
+            "features": self.features(data),
+            **self.binarising(steps),  # Eq. 8
+            "encoder": self.encoder_layer(),  # Eq. 1
+            "hash_layer": self.hash_layer(**bare),  # Eq. 2, 3
+            "objective": self.loss(calibrate=not self.literal),  # Eq. 4 to 7
+        }
+
+    def binarising(self, steps: int) -> dict[str, Any]:
+        """The model's `binariser`, and its `guidance` over so many steps."""
+        raise NotImplementedError
+
+    def draw(self, data: Interactions, batching: Batching) -> tf.data.Dataset:
+        if self.fanout:
+            return subgraphs.triplets(data, batching, self.fanouts)
+        return super().draw(data, batching)
+
+    def rate(self, steps: int) -> Any:
+        return self.learning_rate if self.literal else super().rate(steps)
+
+    @property
+    def stddev(self) -> float | None:
+        return _STDDEV if self.literal else None
+
+    @property
+    def can_sample(self) -> bool:
+        return super().can_sample and not self.literal
+
+    def implied(self, given: Mapping[str, Any], size: Size | None) -> dict[str, Any]:
+        return dict(_TO_THE_LETTER) if self.literal else super().implied(given, size)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class HashGNN(PaperNetwork, Guided):
+    """Eq. 8, with p falling over the run; to the letter, by 0.05 every 250 steps."""
+
+    def binarising(self, steps: int) -> dict[str, Any]:
+        stair = _STAIR_STEPS if self.literal else 1
+        if self.literal:
+            steps = stair * round(abs(self.p_start - self.p_end) / _STAIR_DROP)
+        guidance = schedule.GuidanceSchedule(self.p_start, self.p_end, steps, stair)
+        return {"binariser": layers.GuidedSign(), "guidance": guidance}
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class GraphSAGE(PaperNetwork):
+    """With p held at 1, no sign is ever taken."""
+
+    codes_weight = 0.0
+
+    def binarising(self, steps: int) -> dict[str, Any]:
+        return {"guidance": schedule.CONTINUOUS}
+
+    def scoring(self, model: models.HashGNN) -> Scoring:
+        return dataclasses.replace(super().scoring(model), hashed=False)

@@ -1,0 +1,41 @@
+"""The paper's network, with a smooth stand-in for sign that sharpens as it trains."""
+
+import dataclasses
+from typing import Any
+
+from hashgnn_tf.methods.lazy import (
+    layers,
+    schedule,
+)
+from hashgnn_tf.methods.paper import PaperNetwork
+from hashgnn_tf.settings import number
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class HashNet(PaperNetwork):
+    """Cao et al. (2017)."""
+
+    last_beta: float = number(10.0, "hashnet: what beta grows to, from 1.", 1, 1000)
+
+    compared_on = ("learning_rate", "last_beta")
+
+    def binarising(self, steps: int) -> dict[str, Any]:
+        return {
+            "binariser": layers.ScaledTanh(),
+            "guidance": schedule.Annealing(self.last_beta, steps),
+        }
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class HashGumbel(PaperNetwork):
+    """Jang et al. (2017)."""
+
+    last_temperature: float = number(0.1, "hash_gumb: what it is annealed to, from 1.", 0.001, 1)
+
+    compared_on = ("learning_rate", "last_temperature")
+
+    def binarising(self, steps: int) -> dict[str, Any]:
+        return {
+            "binariser": layers.GumbelSoftmax(),
+            "guidance": schedule.Annealing(self.last_temperature, steps),
+        }

@@ -1,0 +1,1 @@
+"""A whole run: its checks, its folder and its stages."""

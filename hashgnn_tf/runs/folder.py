@@ -1,0 +1,156 @@
+"""`RunFolder`: where a run keeps its progress, so that the same command can resume it."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from hashgnn_tf import atomic
+from hashgnn_tf.atomic import as_path
+from hashgnn_tf.errors import InputError
+from hashgnn_tf.locking import locked
+from hashgnn_tf.progress import logger
+from hashgnn_tf.search import store
+from hashgnn_tf.search.recommender import Recommender
+
+CHECKPOINTS, CURVES = "checkpoints", "tensorboard"
+SAVED_MODEL, METRICS = "saved_model", "metrics.json"
+_JOURNAL = "run.json"
+
+
+class RunFolder:
+    """A run's folder and its journal. With no folder, nothing is kept."""
+
+    def __init__(self, path: Path | None = None, journal: dict[str, Any] | None = None) -> None:
+        self.path = path
+        self._journal = journal or {"results": {}}
+        self._started = time.perf_counter() - self._journal.get("seconds", 0)
+
+    @classmethod
+    @contextlib.contextmanager
+    def open(
+        cls,
+        out: atomic.StrPath | None,
+        identity: dict[str, Any],
+        overwrite: bool,
+        keep_finished: bool = False,
+    ) -> Iterator[RunFolder]:
+        """Resumes an unfinished run of the same identity, or starts one where nothing is lost.
+
+        The run counts as finished once the block ends without an error. With `keep_finished`, one
+        that is so already is opened too, in place of an error.
+        """
+        if out is None:
+            yield cls()
+            return
+        path = as_path(out)
+        store.check_target(path, overwrite=True)
+        with locked(path):
+            run = cls(path, _journal_for(path, identity, overwrite, keep_finished))
+            for draft in path.glob(f".*{atomic.PARTIAL_SUFFIX}"):  # Left by a kill.
+                atomic.remove(draft)
+            run.write()
+            yield run
+            run._journal["finished"] = True
+            run.write()
+
+    @property
+    def finished(self) -> bool:
+        return bool(self._journal.get("finished"))
+
+    @property
+    def seconds(self) -> float:
+        """The run's time so far, with that of its earlier parts up to their last save."""
+        return time.perf_counter() - self._started
+
+    def place(self, *names: str) -> Path | None:
+        return None if self.path is None else self.path.joinpath(*names)
+
+    def recall(self, key: str, default: Any = None) -> Any:
+        """What was remembered under `key` before the run was interrupted."""
+        return self._journal["results"].get(key, default)
+
+    def remember(self, key: str, value: Any) -> None:
+        self._journal["results"][key] = value
+        self.write()
+
+    def save(self, recommender: Recommender) -> None:
+        """Saves the model, and drops what was derived from the one that it replaces."""
+        if self.path is not None:
+            self._journal["replaces"] = "own"
+            self.write()
+            recommender.save(self.path, overwrite=True)
+            for name in (SAVED_MODEL, METRICS):
+                atomic.remove(self.path / name)
+
+    def write(self) -> None:
+        if self.path is not None:
+            self._journal["seconds"] = self.seconds
+            atomic.write_text(
+                self.path / CHECKPOINTS / _JOURNAL, json.dumps(self._journal, indent=2)
+            )
+
+
+def _journal_for(
+    path: Path, identity: dict[str, Any], overwrite: bool, keep_finished: bool
+) -> dict[str, Any]:
+    try:
+        journal = json.loads((path / CHECKPOINTS / _JOURNAL).read_bytes())
+        unfinished, same = not journal["finished"], _is_same(journal["identity"], identity)
+    except (OSError, ValueError, KeyError, TypeError):
+        unfinished = same = False
+    if same and not unfinished and keep_finished and not overwrite:
+        logger.warning("This run is finished in %s. To repeat it, give --overwrite.", path)
+        return journal
+    # A model that someone saved here since the run began is not the run's to replace.
+    if unfinished and same and (overwrite or journal.get("replaces") in (_model_in(path), "own")):
+        logger.info("Resuming the unfinished run in %s.", path)
+        return journal
+    store.check_target(path, overwrite)
+    taken = [
+        name for name in (CHECKPOINTS, CURVES, SAVED_MODEL, METRICS) if _holds_data(path / name)
+    ]
+    if taken and not overwrite:
+        held = taken[0]
+        if unfinished:
+            held = f"an unfinished run with other {_differences(journal['identity'], identity)}"
+        raise InputError(
+            f"{path} already holds {held}. Choose another folder, or replace it with --overwrite."
+        )
+    # A model that is there stays until the new one is saved.
+    for name in (CHECKPOINTS, CURVES):
+        atomic.remove(path / name)
+    return {"identity": identity, "finished": False, "replaces": _model_in(path), "results": {}}
+
+
+def _is_same(stored: dict[str, Any], wanted: dict[str, Any]) -> bool:
+    return stored.get("data") == wanted.get("data") and not _changed(stored, wanted)
+
+
+def _changed(stored: dict[str, Any], wanted: dict[str, Any]) -> dict[str, Any]:
+    """Version 0.1 stored the settings of all methods, so only this method's own count."""
+    theirs, ours = stored.get("recipe", {}), wanted.get("recipe", {})
+    return {name: theirs.get(name) for name in ours if theirs.get(name) != ours[name]}
+
+
+def _differences(stored: dict[str, Any], wanted: dict[str, Any]) -> str:
+    changed = _changed(stored, wanted)
+    if changed.get("fanout", 0) is None:
+        return "settings (it has --nosampled)"
+    listed = ", ".join(f"{name}={value}" for name, value in changed.items() if value is not None)
+    return "data" if not changed else f"settings (it has {listed})" if listed else "settings"
+
+
+def _model_in(path: Path) -> str | None:
+    return store.digest(path / store.CONFIG) if (path / store.CONFIG).is_file() else None
+
+
+def _holds_data(path: Path) -> bool:
+    """A kill during the journal's first write leaves a folder with only a draft in it."""
+    if path.is_dir():
+        return any(child.suffix != atomic.PARTIAL_SUFFIX for child in path.iterdir())
+    return path.exists()

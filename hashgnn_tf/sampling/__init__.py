@@ -1,0 +1,1 @@
+"""From interactions to batches: pairs, negatives, neighbours and walks."""

@@ -138,7 +138,7 @@ class Interactions:
         if self.repeats is None:
             return self
         pairs, times, weights = self.repeats
-        later = self.users[pairs], self.items[pairs], times, weights
+        later: tuple[Any, ...] = self.users[pairs], self.items[pairs], times, weights
         columns: dict[str, Any] = {
             name: None if getattr(self, name) is None else np.append(getattr(self, name), more)
             for name, more in zip(_COLUMNS, later, strict=True)

@@ -11,7 +11,7 @@ from typing import Any
 
 from hashgnn_tf import atomic
 from hashgnn_tf.atomic import as_path
-from hashgnn_tf.errors import InputError
+from hashgnn_tf.errors import InputError, WriteError
 from hashgnn_tf.locking import locked
 from hashgnn_tf.progress import logger
 from hashgnn_tf.search import store
@@ -28,6 +28,7 @@ class RunFolder:
     def __init__(self, path: Path | None = None, journal: dict[str, Any] | None = None) -> None:
         self.path = path
         self._journal = journal or {"results": {}}
+        self._found = path and _model_in(path)
         self._started = time.perf_counter() - self._journal.get("seconds", 0)
 
     @classmethod
@@ -50,11 +51,16 @@ class RunFolder:
         path = as_path(out)
         store.check_target(path, overwrite=True)
         with locked(path):
-            run = cls(path, _journal_for(path, identity, overwrite, keep_finished))
-            for draft in path.glob(f".*{atomic.PARTIAL_SUFFIX}"):  # Left by a kill.
-                atomic.remove(draft)
-            run.write()
-            yield run
+            with atomic.writing(path):
+                run = cls(path, _journal_for(path, identity, overwrite, keep_finished))
+                for draft in path.glob(f".*{atomic.PARTIAL_SUFFIX}"):  # Left by a kill.
+                    atomic.remove(draft)
+            try:
+                run.write()
+                yield run
+            except WriteError:
+                run._leave_if_empty()
+                raise
             run._journal["finished"] = True
             run.write()
 
@@ -86,6 +92,15 @@ class RunFolder:
             recommender.save(self.path, overwrite=True)
             for name in (SAVED_MODEL, METRICS):
                 atomic.remove(self.path / name)
+
+    def _leave_if_empty(self) -> None:
+        """A run that could keep nothing has nothing to resume, and leaves no folder."""
+        assert self.path is not None
+        kept = self._journal["results"] or _model_in(self.path) != self._found
+        if not kept and not self.finished and not any(self.path.glob(f"{CHECKPOINTS}/*/*.index")):
+            for name in (CHECKPOINTS, CURVES):
+                with contextlib.suppress(OSError):
+                    atomic.remove(self.path / name)
 
     def write(self) -> None:
         if self.path is not None:

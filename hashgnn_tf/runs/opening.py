@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Iterable, Iterator
 
-from hashgnn_tf import atomic, heap
+from hashgnn_tf import atomic, forks, heap
 from hashgnn_tf.data.interactions import Interactions
 from hashgnn_tf.errors import HashGNNError
 from hashgnn_tf.methods.base import Method, Size
@@ -25,6 +25,7 @@ def open_run(
 
     The first of `parts` is the training part.
     """
+    forks.check_not_forked()
     cluster, parts = role(), list(parts)
     heap.release()  # What reading left behind would count as taken.
     identity = {"recipe": method.settings(), "data": [part.fingerprint() for part in parts]}

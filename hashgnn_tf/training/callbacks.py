@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from pathlib import Path
 
+from hashgnn_tf import atomic
 from hashgnn_tf.backend import keras, tf
 from hashgnn_tf.errors import TrainingError
 from hashgnn_tf.progress import progress_bar
@@ -52,16 +53,20 @@ class Curves(keras.callbacks.Callback):
 
     def __init__(self, folder: Path) -> None:
         super().__init__()
-        self._writer = tf.summary.create_file_writer(str(folder))
+        self._folder = folder
+        with atomic.writing(folder):
+            self._writer = tf.summary.create_file_writer(str(folder))
 
     def on_epoch_end(self, epoch: int, logs: Logs) -> None:
-        with self._writer.as_default(step=int(self.model.optimizer.iterations.numpy())):
+        step = int(self.model.optimizer.iterations.numpy())
+        with atomic.writing(self._folder), self._writer.as_default(step=step):
             for name, value in logs.items():
                 tf.summary.scalar(_TAGS.get(name, name), value)
-        self._writer.flush()
+            self._writer.flush()
 
     def on_train_end(self, logs: Logs | None = None) -> None:
-        self._writer.close()
+        with atomic.writing(self._folder):
+            self._writer.close()
 
 
 class KeepBest(keras.callbacks.Callback):

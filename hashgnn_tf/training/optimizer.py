@@ -1,5 +1,6 @@
 """Adam with decoupled weight decay, on TensorFlow's fused kernel."""
 
+import logging
 from collections.abc import Iterable
 from typing import Any
 
@@ -37,6 +38,8 @@ class FusedAdamW(keras.optimizers.Optimizer):
         slow_share: float = 1.0,
         by_row: Iterable[tf.Variable] = (),
     ) -> None:
+        # On Apple silicon Keras would advise a legacy class of this name, which does not exist.
+        logging.getLogger("absl").addFilter(_is_no_legacy_advice)
         super().__init__(name="FusedAdamW", weight_decay=weight_decay or None, jit_compile=False)
         self._learning_rate = self._build_learning_rate(learning_rate)
         self._beta_2 = beta_2
@@ -95,6 +98,10 @@ class FusedAdamW(keras.optimizers.Optimizer):
         if self.weight_decay:
             change += self.weight_decay * rates * tf.sqrt(squares)[:, None] * tf.gather(table, rows)
         table.scatter_sub(tf.IndexedSlices(change, rows))
+
+
+def _is_no_legacy_advice(record: logging.LogRecord) -> bool:
+    return "legacy.FusedAdamW" not in str(record.msg)
 
 
 def optimizer_for(

@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from hashgnn_tf.backend import tf
-from hashgnn_tf.errors import TrainingError
-from hashgnn_tf.progress import logger
 from hashgnn_tf.training import distribution
 from hashgnn_tf.training.callbacks import KeepBest
+from hashgnn_tf.training.checkpoints import Checkpoints
 
 
 class TrainingState:
@@ -24,29 +23,17 @@ class TrainingState:
             weights=[distribution.own_copy(one) for one in weights],
             slots=[distribution.own_copy(one) for one in slots],
         )
-        # Made on first use. Inside `fit` that would be a mirrored variable, on the chief alone.
+        # Made on first use, and stored checkpoints have one.
         _ = self._checkpoint.save_counter
         if best is not None:
             self._checkpoint.best = best.state
             self._variables += best.variables
 
-    def resume(self, folder: Path) -> tf.train.CheckpointManager:
+    def resume(self, folder: Path) -> Checkpoints:
         """Restores the newest sound checkpoint in `folder`, if it has any."""
-        manager = tf.train.CheckpointManager(self._checkpoint, str(folder), max_to_keep=2)
-        for path in reversed(manager.checkpoints):
-            try:
-                self._checkpoint.restore(path).assert_consumed()
-            except (tf.errors.OpError, AssertionError, ValueError, IndexError, RuntimeError):
-                logger.warning("The checkpoint %s is damaged.", path)
-            else:
-                logger.info("Resuming from %s.", path)
-                self._resumed = True
-                return manager
-        if manager.checkpoints:
-            raise TrainingError(
-                f"No checkpoint in {folder} can be read. Delete it to train afresh."
-            )
-        return manager
+        checkpoints = Checkpoints(self._checkpoint, folder)
+        self._resumed = checkpoints.restore()
+        return checkpoints
 
     def share(self) -> bool:
         """Gives every replica what the chief restored. Returns whether there was anything."""

@@ -118,6 +118,7 @@ def test_resuming_spares_a_model_saved_there_since(untrained, tmp_path):
 
 
 def test_a_killed_run_resumes_to_the_same_model(tmp_path):
+    tmp_path /= "run[1]"  # TensorFlow would take this for a pattern.
     flags = ["--bits=32", "--epochs=30", "--temperature=0.1", "--depth=2", "--hide_batch"]
     command = ["-m", "hashgnn_tf", "train", "demo", *flags, f"--out={tmp_path}"]
     for stage in ("fit", "refit"):
@@ -127,8 +128,8 @@ def test_a_killed_run_resumes_to_the_same_model(tmp_path):
             time.sleep(0.005)
         process.kill()
         assert process.wait() == -signal.SIGKILL
-    newest = tf.train.latest_checkpoint(str(tmp_path / "checkpoints/fit"))
-    with open(f"{newest}.data-00000-of-00001", "r+b") as file:
+    newest = max(tmp_path.glob("checkpoints/fit/*.data*"), key=lambda path: path.stat().st_mtime_ns)
+    with newest.open("r+b") as file:
         file.truncate(1000)
     log = python(*command).stderr
     assert (log.count("Resuming from"), log.count("is damaged")) == (2, 1), log

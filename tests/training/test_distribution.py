@@ -112,7 +112,7 @@ with distribution.strategy().scope():
 state = TrainingState([weight], [], None)
 if role().is_chief:
     distribution.own_copy(weight).assign(7.0)
-    state.resume("kept").save()
+    state.resume("kept").save(1)
     state.resume("kept")
 state.share()
 shards = distribution.sharded(lambda shard: tf.data.Dataset.from_tensors(tf.constant(shard)))

@@ -1,3 +1,5 @@
+import platform
+
 import numpy as np
 import pytest
 
@@ -33,3 +35,11 @@ def test_climbing_finds_the_peak(peak):
 
 def test_bit_balance():
     assert bit_balance(np.array([[1, 1], [-1, 1]])) == 0.5
+
+
+def test_apple_silicon_gets_no_advice_of_a_class_that_does_not_exist(monkeypatch, caplog):
+    monkeypatch.setattr(platform, "system", lambda: "Darwin")
+    monkeypatch.setattr(platform, "processor", lambda: "arm")
+    FusedAdamW(0.1)
+    keras.optimizers.Adam()
+    assert ["legacy.Adam" in message for message in caplog.messages] == [True]

@@ -1,0 +1,62 @@
+"""`Checkpoints`: a folder of the two newest, each read back before an older one goes.
+
+`tf.train.CheckpointManager` would take the folder's path as a pattern, and check no write.
+"""
+
+from pathlib import Path
+
+from hashgnn_tf import atomic
+from hashgnn_tf.backend import tf
+from hashgnn_tf.errors import TrainingError
+from hashgnn_tf.progress import logger
+from hashgnn_tf.serving.read_back import check_variables, plain_name
+
+_KEPT = 2
+
+
+class Checkpoints:
+    def __init__(self, checkpoint: tf.train.Checkpoint, folder: Path) -> None:
+        self._checkpoint, self._folder = checkpoint, folder
+
+    def restore(self) -> bool:
+        """Restores the newest sound one. Returns whether there is any."""
+        for number in self._numbers():
+            name = f"ckpt-{number}"
+            try:
+                with plain_name(self._folder) as plain:
+                    self._checkpoint.read(str(plain / name)).assert_consumed()
+            except (tf.errors.OpError, AssertionError, ValueError, IndexError, RuntimeError):
+                logger.warning("The checkpoint %s is damaged.", self._folder / name)
+            else:
+                logger.info("Resuming from %s.", self._folder / name)
+                return True
+        if self._numbers():
+            raise TrainingError(
+                f"No checkpoint in {self._folder} can be read. Delete it to train afresh."
+            )
+        return False
+
+    def save(self, number: int) -> None:
+        name = f"ckpt-{number}"
+        with atomic.writing(self._folder), atomic.making_folder(self._folder):
+            try:
+                with plain_name(self._folder) as plain:
+                    self._checkpoint.write(str(plain / name))
+                check_variables(self._folder / name)
+                atomic.sync(self._folder)
+                # For tf.train.latest_checkpoint.
+                atomic.write_text(self._folder / "checkpoint", f'model_checkpoint_path: "{name}"\n')
+            except BaseException:
+                self._remove(number)
+                raise
+            for old in [one for one in self._numbers() if one <= number][_KEPT:]:
+                self._remove(old)
+
+    def _numbers(self) -> list[int]:
+        """The newest first."""
+        names = (path.stem.removeprefix("ckpt-") for path in self._folder.glob("ckpt-*.index"))
+        return sorted((int(name) for name in names if name.isdecimal()), reverse=True)
+
+    def _remove(self, number: int) -> None:
+        for path in self._folder.glob(f"ckpt-{number}[._]*"):
+            atomic.remove(path)

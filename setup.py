@@ -33,7 +33,14 @@ setup(
     ],
     extras_require={
         "bench": ["faiss-cpu>=1.16", "implicit>=0.7.3", "threadpoolctl>=3.5"],
-        "dev": ["hypothesis>=6.100", "mypy>=2", "pytest>=9", "pytest-xdist>=3.6", "ruff>=0.17"],
+        "dev": [
+            "hypothesis>=6.100",
+            "mypy>=2",
+            "pytest>=9",
+            "pytest-xdist>=3.6",
+            "ruff>=0.17",
+            "usearch>=2.26",
+        ],
     },
     entry_points={"console_scripts": ["hashgnn = hashgnn_tf.cli.main:main"]},
 )

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from hashgnn_tf.progress import show_progress as show_progress
     from hashgnn_tf.runs.api import train as train
     from hashgnn_tf.search.index import HammingIndex as HammingIndex
+    from hashgnn_tf.search.queries.explanation import Explanation as Explanation
+    from hashgnn_tf.search.queries.vectors import Vectors as Vectors
     from hashgnn_tf.search.recommender import Recommender as Recommender
     from hashgnn_tf.search.results import Recommendations as Recommendations
     from hashgnn_tf.serving.codes import export_codes as export_codes
@@ -31,6 +33,7 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "Attributes": "data.attributes",
+    "Explanation": "search.queries.explanation",
     "HammingIndex": "search.index",
     "HashGNNError": "errors",
     "InputError": "errors",
@@ -40,6 +43,7 @@ _HOMES = {
     "Recommender": "search.recommender",
     "TrainingError": "errors",
     "UnknownIdWarning": "errors",
+    "Vectors": "search.queries.vectors",
     "WriteError": "errors",
     "evaluate": "evaluation.evaluate",
     "export_codes": "serving.codes",

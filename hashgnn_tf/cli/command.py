@@ -24,6 +24,7 @@ _DEFINERS: dict[type, Callable[..., Any]] = {
     int: flags.DEFINE_integer,
     float: flags.DEFINE_float,
     bool: flags.DEFINE_boolean,
+    list[str]: flags.DEFINE_multi_string,
 }
 _HELP_COLUMN, _HELP_WIDTH = 24, 100
 
@@ -34,7 +35,7 @@ class Command:
 
     Attributes:
         name: How it is typed.
-        arguments: The names of its positional arguments.
+        arguments: The names of its positional arguments. A last one in brackets may be left out.
         summary: What it does.
         example: A whole command line.
         groups: Dataclasses of `settings.setting` fields.
@@ -110,12 +111,13 @@ class Command:
             _, *positional = values([self.name, *spelt])
         except flags.UnrecognizedFlagError as error:
             raise InputError(f"{self.name} has no flag --{error.flagname}. See --help.") from error
-        if len(positional) != len(self.arguments):
+        optional = len(positional) == len(self.arguments) - 1 and self.arguments[-1][0] == "["
+        if len(positional) + optional != len(self.arguments):
             raise InputError(
                 f"{self.name} takes {' and '.join(self.arguments) or 'only flags'}. Received: "
                 f"{' '.join(positional) or 'nothing'}. For example: {self.example}"
             )
-        return positional + [
+        return [*positional, *[None] * optional] + [
             group(**{field.name: values[field.name].value for field in dataclasses.fields(group)})
             for group in self.groups
         ]

@@ -6,7 +6,7 @@ import json
 from typing import Any
 
 from hashgnn_tf.atomic import as_path
-from hashgnn_tf.cli.command import Command
+from hashgnn_tf.cli.command import Command, flags_except
 from hashgnn_tf.cli.source import RARE_READING, READING, AttributeFlags, DataDir
 from hashgnn_tf.cli.training import RARE_TRAINING, MethodFlags, MethodSettings
 from hashgnn_tf.data.datasets import load_dataset
@@ -56,17 +56,28 @@ def train(
 
 
 def update(
-    folder: str, source: str, flags: UpdateFlags, place: DataDir, options: ReadOptions
+    folder: str,
+    source: str | None,
+    flags: UpdateFlags,
+    tables: AttributeFlags,
+    place: DataDir,
+    options: ReadOptions,
 ) -> None:
     if not flags.out and not flags.overwrite:
         raise InputError("Name a new folder with --out, or update in place with --overwrite.")
     out = flags.out or folder
-    new = load_dataset(source, place.data_dir, allow_empty=True, **vars(options))
+    if tables.user_attributes:
+        raise InputError("A model keeps no user attributes. They count only in training.")
+    if source is None and not tables.item_attributes:
+        raise InputError("Give new interactions as DATA, or --item_attributes, or both.")
+    new, (_, attributes) = None, tables.read()
+    if source is not None:
+        new = load_dataset(source, place.data_dir, allow_empty=True, **vars(options))
     # Held from load to save, or two updates in place could each drop the other's interactions.
     in_place = as_path(out).is_dir() and as_path(out).resolve() == as_path(folder).resolve()
     with locked(as_path(out)) if in_place else contextlib.nullcontext():
         before = Recommender.load(folder)
-        after = before.update(new)
+        after = before.update(new, item_attributes=attributes)
         after.save(out, overwrite=flags.overwrite)
     logger.info(
         "Folded in %d new users, %d new items and %d new interactions.",
@@ -101,10 +112,11 @@ TRAIN = Command(
 )
 UPDATE = Command(
     name="hashgnn update",
-    arguments=("DIR", "DATA"),
-    summary="Folds new interactions, users and items into a model, without retraining.",
+    arguments=("DIR", "[DATA]"),
+    summary="Folds new interactions, users, items and item attributes into a model, without "
+    "retraining.",
     example="hashgnn update runs/shop today.csv --out=runs/shop2",
-    groups=(UpdateFlags, *READING),
-    rare=RARE_READING,
+    groups=(UpdateFlags, AttributeFlags, *READING),
+    rare=RARE_READING | flags_except(AttributeFlags, "item_attributes"),
     run=update,
 )

@@ -66,7 +66,9 @@ def _rows(batch: Columns, text: Callable[[str], str]) -> Iterator[tuple[Any, ...
     def cells(column: np.ndarray) -> list[Any]:
         if column.dtype == object:
             return [text(cell) for cell in column]
-        return (column.astype(float).round(6) if column.dtype.kind == "f" else column).tolist()
+        if column.dtype.kind == "f":  # JSON has no NaN.
+            column = np.where(np.isnan(column), np.array(None), column.astype(float).round(6))
+        return list(column.tolist())
 
     return zip(*map(cells, batch.values()), strict=True)
 

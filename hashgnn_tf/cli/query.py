@@ -1,18 +1,17 @@
-"""The commands that ask a saved model: `recommend` and `similar`."""
+"""The commands that ask a saved model for lists: `recommend`, `similar` and `audience`."""
 
-import csv
 import dataclasses
-import io
 from collections.abc import Iterator
 from typing import Any
 
-from hashgnn_tf.atomic import as_path
 from hashgnn_tf.cli.command import Command
+from hashgnn_tf.cli.lists import id_list, with_pairs
 from hashgnn_tf.cli.output import Columns, Output
 from hashgnn_tf.errors import InputError
 from hashgnn_tf.progress import progress_bar
 from hashgnn_tf.search.ranker import CANDIDATES
 from hashgnn_tf.search.recommender import Recommender
+from hashgnn_tf.search.results import Recommendations
 from hashgnn_tf.settings import setting
 
 
@@ -20,20 +19,43 @@ from hashgnn_tf.settings import setting
 class Search:
     k: int = setting(20, "Results per query.")
     search: str = setting("hierarchical", "hierarchical, hamming or continuous.")
-    candidates: int = setting(CANDIDATES, "How many codes hierarchical search re-ranks.")
-    allow: str | None = setting(None, "Return only these items: x,y,z.")
+    candidates: int | None = setting(CANDIDATES, "How many codes hierarchical search re-ranks.")
+    allow: str | None = setting(None, "Return only these ids: x,y,z.")
     allow_file: str | None = setting(None, "The same, from a file with an id on each line.")
-    block: str | None = setting(None, "Never return these items: x,y,z.")
+    allow_pairs: str | None = setting(None, "The same for each query, from a file of user,item.")
+    block: str | None = setting(None, "Never return these ids: x,y,z.")
     block_file: str | None = setting(None, "The same, from a file.")
+    block_pairs: str | None = setting(None, "The same for each query, from a file of user,item.")
 
-    def arguments(self) -> dict[str, Any]:
+    def arguments(self, by_item: bool = False) -> dict[str, Any]:
         return {
             "k": self.k,
             "search": self.search,
             "candidates": self.candidates,
-            "allow": id_list(self.allow, self.allow_file),
-            "block": id_list(self.block, self.block_file),
+            "allow": with_pairs(
+                id_list(self.allow, self.allow_file), self.allow_pairs, by_item=by_item
+            ),
+            "block": with_pairs(
+                id_list(self.block, self.block_file), self.block_pairs, by_item=by_item
+            ),
         }
+
+
+@dataclasses.dataclass(frozen=True)
+class Audience(Search):
+    candidates: int | None = setting(None, "Re-rank only this many nearest codes, not all users.")
+
+
+@dataclasses.dataclass(frozen=True)
+class Among:
+    where: list[str] | None = setting(
+        None, "Only such items: genres=Comedy,Drama or 'year>=1990'. May repeat."
+    )
+
+
+@dataclasses.dataclass(frozen=True)
+class Dial:
+    popularity: float = setting(1.0, "How much popularity counts: 0 not at all, 1 as trained.")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -48,35 +70,27 @@ class Whom:
 @dataclasses.dataclass(frozen=True)
 class Which:
     items: str | None = setting(None, 'These items: x,y. Quote as in CSV: x,"y,z".')
+    users: str | None = setting(None, "Or these users: a,b.")
 
 
-def id_list(listed: str | None, file: str | None = None) -> list[str] | None:
-    """The ids of a comma-separated flag and of a file together; None if neither is given."""
-    if listed is None and file is None:
-        return None
-    try:
-        ids = [one for row in csv.reader(io.StringIO(listed or ""), strict=True) for one in row]
-    except csv.Error as error:
-        raise InputError(f"The quotation marks in {listed!r} do not pair up.") from error
-    if file is not None:
-        from hashgnn_tf.data.reading.streams import Lines, open_bytes
-
-        try:
-            with open_bytes(as_path(file), None, []) as stream:
-                ids += [line.rstrip("\r\n") for line in Lines(stream, None)]
-        except InputError as error:
-            raise InputError(f"{file}: {error}") from error
-    return [one for one in ids if one]
+@dataclasses.dataclass(frozen=True)
+class Wanted:
+    items: str | None = setting(None, 'These items: x,y. Quote as in CSV: x,"y,z".')
+    items_file: str | None = setting(None, "The items in a file with an id on each line.")
 
 
-def recommend(folder: str, whom: Whom, search: Search, output: Output) -> None:
+def recommend(
+    folder: str, whom: Whom, search: Search, among: Among, dial: Dial, output: Output
+) -> None:
     users, history = id_list(whom.users, whom.users_file), id_list(whom.history)
     if (users is not None) + whom.all + (history is not None) != 1:
         raise InputError("Give exactly one of --users (or --users_file), --all and --history.")
     if users == []:
         raise InputError("The list of users is empty.")
+    if history is not None and (search.allow_pairs or search.block_pairs):
+        raise InputError("A history has no user for a file of pairs. Use --allow or --block.")
     recommender, arguments = Recommender.load(folder), search.arguments()
-    arguments["include_seen"] = whom.include_seen
+    arguments |= {"include_seen": whom.include_seen, **vars(among), **vars(dial)}
     if users is not None:
         output.write([recommender.recommend(users, **arguments).columns()])
     elif history is not None:
@@ -92,12 +106,30 @@ def _everyone(recommender: Recommender, arguments: dict[str, Any]) -> Iterator[C
             bar.update(len(batch))
 
 
-def similar(folder: str, which: Which, search: Search, output: Output) -> None:
-    if not (items := id_list(which.items)):
+def similar(folder: str, which: Which, search: Search, among: Among, output: Output) -> None:
+    items, users = id_list(which.items), id_list(which.users)
+    if bool(items) == bool(users):
+        raise InputError("Name the items with --items=x,y, or the users with --users=a,b.")
+    if users and among.where:
+        raise InputError("--where is about items' attributes, so it cannot narrow down users.")
+    recommender, arguments = Recommender.load(folder), search.arguments()
+    if users:
+        _write_known(recommender.similar_users(users, **arguments), "users", output)
+    else:
+        result = recommender.similar_items(items or [], where=among.where, **arguments)
+        _write_known(result, "items", output)
+
+
+def audience(folder: str, wanted: Wanted, search: Audience, dial: Dial, output: Output) -> None:
+    if not (items := id_list(wanted.items, wanted.items_file)):
         raise InputError("Name the items with --items=x,y.")
-    result = Recommender.load(folder).similar_items(items, **search.arguments())
+    recommender, arguments = Recommender.load(folder), search.arguments(by_item=True)
+    _write_known(recommender.audience(items, **arguments, **vars(dial)), "items", output)
+
+
+def _write_known(result: Recommendations, noun: str, output: Output) -> None:
     if not any(result.known):
-        raise InputError("The model knows none of these items.")
+        raise InputError(f"The model knows none of these {noun}.")
     output.write([result.columns()])
 
 
@@ -106,14 +138,24 @@ RECOMMEND = Command(
     arguments=("DIR",),
     summary="Prints each user's best unseen items as CSV: user,rank,item,score.",
     example="hashgnn recommend runs/shop --users=u1,u2 --k=10",
-    groups=(Whom, Search, Output),
+    groups=(Whom, Search, Among, Dial, Output),
     run=recommend,
 )
 SIMILAR = Command(
     name="hashgnn similar",
     arguments=("DIR",),
-    summary="Prints the items most like the given ones as CSV: query,rank,item,score.",
+    summary="Prints the items most like the given ones as CSV: query,rank,item,score. For users "
+    "it is query,rank,user,score.",
     example="hashgnn similar runs/shop --items=i1,i2 --k=10",
-    groups=(Which, Search, Output),
+    groups=(Which, Search, Among, Output),
     run=similar,
+)
+AUDIENCE = Command(
+    name="hashgnn audience",
+    arguments=("DIR",),
+    summary="Prints the users most likely to want each item, without those who have had it, as "
+    "CSV: item,rank,user,score.",
+    example="hashgnn audience runs/shop --items=i1,i2 --k=100",
+    groups=(Wanted, Audience, Dial, Output),
+    run=audience,
 )

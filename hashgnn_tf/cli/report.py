@@ -26,6 +26,7 @@ class EvaluateFlags:
     test: str | None = setting(None, "Interactions that the model has not seen.")
     candidates: int | None = setting(None, "How many codes hierarchical search re-ranks.")
     include_seen: bool = setting(False, "Offer seen items too, and score the repeats.")
+    popularity: float = setting(1.0, "How much popularity counts: 0 not at all, 1 as trained.")
 
 
 def inspect(
@@ -74,7 +75,13 @@ def evaluate(folder: str, flags: EvaluateFlags, place: DataDir, options: ReadOpt
         load_dataset(flags.test, place.data_dir, **vars(options)),
     )
     candidates = CANDIDATES if flags.candidates is None else flags.candidates
-    metrics = score(recommender, test, candidates=candidates, include_seen=flags.include_seen)
+    metrics = score(
+        recommender,
+        test,
+        candidates=candidates,
+        include_seen=flags.include_seen,
+        popularity=flags.popularity,
+    )
     print(json.dumps(metrics, indent=2))
 
 
@@ -89,7 +96,8 @@ INSPECT = Command(
 EVALUATE = Command(
     name="hashgnn evaluate",
     arguments=("DIR",),
-    summary="Prints recall, hit rate and NDCG at 20, 50 and 100 for each search, as JSON.",
+    summary="Prints recall, hit rate, NDCG, coverage and novelty at 20, 50 and 100 for each "
+    "search, as JSON.",
     example="hashgnn evaluate runs/shop --test=next_week.csv",
     groups=(EvaluateFlags, *READING),
     rare=RARE_READING,

@@ -2,10 +2,14 @@
 
 import dataclasses
 import hashlib
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 import scipy.sparse
+
+from hashgnn_tf.data.item_values import ItemValues, Kind
+from hashgnn_tf.data.reading.item_values import item_values
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -17,12 +21,14 @@ class Attributes:
         features: float32, a row for each id.
         names: What each feature is, such as "genres=Drama".
         notes: How each column was read, a sentence each.
+        cells: The table's other columns as they were written, a row for each id.
     """
 
     ids: np.ndarray
     features: scipy.sparse.csr_array
     names: tuple[str, ...]
     notes: tuple[str, ...] = ()
+    cells: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
         return f"<Attributes: {len(self.ids):,} ids, {len(self.names):,} features>"
@@ -35,6 +41,13 @@ class Attributes:
         """The features of each id. One that the table lacks has none."""
         empty = scipy.sparse.csr_array((1, len(self.names)), dtype=np.float32)
         return scipy.sparse.vstack([self.features, empty], format="csr")[self.places(ids)]
+
+    def values(self, ids: np.ndarray, kinds: Mapping[str, Kind]) -> ItemValues | None:
+        """What a model stores for these ids. `kinds` are those of the columns it has already."""
+        if self.cells is None:
+            return None
+        values = item_values(self.cells, kinds).take(self.places(ids))
+        return values.keeping(np.ones(len(values.texts), bool))
 
     def described_but_not_in(self, ids: np.ndarray) -> np.ndarray:
         wanted = np.append(np.diff(self.features.indptr) > 0, False)

@@ -12,6 +12,8 @@ from hashgnn_tf.errors import InputError
 _YEAR = 365.25 * 86400
 _LEAST_DATE = 1e8  # Smaller times are day numbers or the like, in a unit that we cannot know.
 _GAPS_TRIED = 8  # On each side of the bulk.
+_HANDFUL = 10
+_CROWD = 10  # So many current rows for each late one show that the log has not paused.
 
 
 class _Outliers(NamedTuple):
@@ -38,14 +40,36 @@ def without_strays(data: Interactions) -> tuple[Interactions, int]:
 
 
 def mend_strays(
-    times: np.ndarray, trusted: tuple[float, float] | None = None
+    times: np.ndarray, trusted: tuple[float, float] | None = None, half_life: float | None = None
 ) -> tuple[np.ndarray, int]:
-    """`without_strays` for bare times. They may continue a log with a `trusted` first and last."""
+    """`without_strays` for bare times. They may continue a log with a `trusted` first and last.
+
+    If that log fades with a `half_life`, a handful of rows may not wipe it out by a leap ahead.
+    """
     if not len(times):
         return times, 0
     first, last = _sane_range(times[np.isfinite(times)], trusted)
+    if trusted is not None and half_life is not None:
+        last = _before_leap(times[(times >= first) & (times <= last)], trusted, half_life)
     sane = (times >= first) & (times <= last)
     return np.where(sane, times, first), int((~sane).sum())
+
+
+def _before_leap(times: np.ndarray, trusted: tuple[float, float], half_life: float) -> float:
+    """The latest time, short of any last few rows that lie too far beyond the rest."""
+    first, clock = trusted
+    current = np.sort(times[times > clock - half_life])
+    edges = np.maximum(np.append(clock, current), clock)
+    # Rows with no crowd beside them may follow a pause, though not one as long as a wrong year.
+    if clock < _LEAST_DATE:
+        beside, alone = (clock - first) / 2, 10 * (clock - first)
+    else:
+        beside, alone = min(max((clock - first) / 2, _YEAR / 12), _YEAR / 2), 0.9 * _YEAR
+    for place in range(max(len(current) - _HANDFUL, 0), len(current)):
+        crowded = place >= _CROWD * (len(current) - place)
+        if current[place] - edges[place] > max(beside if crowded else alone, 2 * half_life):
+            return float(edges[place])
+    return float(edges[-1])
 
 
 def _sane_range(times: np.ndarray, trusted: tuple[float, float] | None) -> tuple[float, float]:
@@ -101,7 +125,7 @@ def _are_strays(outliers: _Outliers, span: float, row_count: int) -> bool:
             return True
     if not span:
         return False
-    handful = rows <= min(10, row_count / 100) and gap > abs(times[-1] - times[0])
+    handful = rows <= min(_HANDFUL, row_count / 100) and gap > abs(times[-1] - times[0])
     if handful or (placeholder and not late):
         return gap > (10 if late else 3) * span
     return placeholder and edge < _LEAST_DATE and gap > 30 * span

@@ -8,7 +8,7 @@ from hashgnn_tf import limits
 from hashgnn_tf.data.interactions import Interactions
 from hashgnn_tf.data.ragged import Ragged
 from hashgnn_tf.errors import InputError
-from hashgnn_tf.evaluation.metrics import mean_metrics
+from hashgnn_tf.evaluation.metrics import Exposure, mean_metrics
 from hashgnn_tf.progress import logger
 from hashgnn_tf.search.ranker import CANDIDATES, SEARCHES
 from hashgnn_tf.search.recommender import Recommender
@@ -26,13 +26,17 @@ def evaluate(
     candidates: int = CANDIDATES,
     ndcg_retrieved: bool = False,
     include_seen: bool = False,
+    popularity: float = 1.0,
 ) -> dict[str, dict[str, float]]:
-    """Recall, hit rate and NDCG at each k, for each kind of search.
+    """Recall, hit rate, NDCG, coverage and novelty at each k, for each kind of search.
 
     The mean is over the users with a test item. An unknown user is scored on the popular items
     that they would get, and an unknown item counts as a miss. A pair that the model has seen is
     left out, since it is never recommended. With `include_seen` it is offered and scored, unless
     it was only seen, such as one rated too low.
+
+    Coverage is the share of the catalogue in any of those users' lists. Novelty is the mean over
+    their entries of log2((users + 1) / (the item's users + 1)).
 
     `ndcg_retrieved` adds the inflated NDCG of the paper's code, for comparing with its tables.
     """
@@ -67,12 +71,20 @@ def evaluate(
     relevant = Ragged.from_pairs(test.users[unseen], items[unseen], test.user_count)
 
     def score(search: str) -> dict[str, float]:
+        exposure = Exposure(tables.item_degrees, len(tables.user_ids), ks)
+
         def rank(users: np.ndarray) -> np.ndarray:
             (found, _), _ = recommender.rank_rows(
-                user_rows[users], max(ks), search, candidates, include_seen=include_seen
+                user_rows[users],
+                max(ks),
+                search,
+                candidates,
+                include_seen=include_seen,
+                popularity=popularity,
             )
+            exposure.add(found)
             return found
 
-        return mean_metrics(rank, relevant, ks, ndcg_retrieved)
+        return mean_metrics(rank, relevant, ks, ndcg_retrieved) | exposure.metrics()
 
     return {search: score(search) for search in searches}

@@ -1,4 +1,4 @@
-"""Recall, hit rate and NDCG of ranked lists against held-out items."""
+"""Recall, hit rate and NDCG of ranked lists against held-out items; coverage and novelty."""
 
 from collections.abc import Callable, Sequence
 
@@ -43,6 +43,28 @@ def retrieved_ndcg(hits: np.ndarray, ks: Sequence[int]) -> dict[str, np.ndarray]
     """
     found = user_metrics(hits, np.maximum(hits.sum(axis=1), 1), ks)
     return {f"ndcg_retrieved@{k}": found[f"ndcg@{k}"] for k in ks}
+
+
+class Exposure:
+    """Counts how often each item is offered, in the first k places of some lists."""
+
+    def __init__(self, degrees: np.ndarray, user_count: int, ks: Sequence[int]) -> None:
+        # Smoothed, as an item may have no user yet.
+        self._surprises = np.log2((user_count + 1) / (degrees + 1.0))
+        self._counts = {k: np.zeros(len(degrees), np.int64) for k in ks}
+
+    def add(self, ranked: np.ndarray) -> None:
+        for k, counts in self._counts.items():
+            top = ranked[:, :k]
+            counts += np.bincount(top[top >= 0], minlength=len(counts))
+
+    def metrics(self) -> dict[str, float]:
+        """The share of the catalogue that was offered, and the mean surprise of an offer."""
+        metrics = {}
+        for k, counts in self._counts.items():
+            metrics[f"coverage@{k}"] = float(np.mean(counts > 0))
+            metrics[f"novelty@{k}"] = float(counts @ self._surprises / max(counts.sum(), 1))
+        return metrics
 
 
 def mean_metrics(

@@ -6,21 +6,26 @@ from typing import NamedTuple
 import numpy as np
 
 from hashgnn_tf import limits
-from hashgnn_tf.data.ragged import Ragged
+from hashgnn_tf.data.ragged import Ragged, starts_of
+from hashgnn_tf.progress import logger
 from hashgnn_tf.search import fold_in, repeats
 from hashgnn_tf.search.pairs import Pairs, history_pairs
-from hashgnn_tf.search.ranker import CANDIDATES, Ranker, Ranking
-from hashgnn_tf.search.tables import Tables
+from hashgnn_tf.search.ranker import Ranker, Ranking
+from hashgnn_tf.search.recent import Recent
+from hashgnn_tf.search.request import (
+    Request,
+    check_popularity,
+    each_itself,
+    nearest,
+    scan,
+    union,
+    with_shortlists,
+    without,
+)
+from hashgnn_tf.search.tables import Tables, places_in
 
-
-class Request(NamedTuple):
-    """What is asked for each query of a batch. `allowed` is bool [items], or None for all."""
-
-    k: int
-    search: str = "hierarchical"
-    candidates: int = CANDIDATES
-    allowed: np.ndarray | None = None
-    include_seen: bool = False
+_PAIRS_AT_A_TIME = 2**14
+_DIALS_KEPT = 4  # Each holds a copy of the items' codes, and shares their embeddings.
 
 
 class Queries(NamedTuple):
@@ -30,6 +35,7 @@ class Queries(NamedTuple):
         pairs: What each has had.
         known: Whether each has a vector. The others get popular items.
         withheld: Further items that each must never get, none of them in `pairs`.
+        interests: For histories, how much each pair counts; None leaves that to `pairs`.
     """
 
     codes: np.ndarray
@@ -37,6 +43,7 @@ class Queries(NamedTuple):
     pairs: Pairs
     known: np.ndarray
     withheld: Ragged | None = None
+    interests: np.ndarray | None = None
 
 
 class Engine:
@@ -44,11 +51,23 @@ class Engine:
 
     def __init__(self, tables: Tables) -> None:
         self.tables = tables
+        self._dialled: Recent[float, Ranker] = Recent(_DIALS_KEPT)
 
     @functools.cached_property
     def ranker(self) -> Ranker:
-        offsets, biases = self.tables.popularity_terms()
-        return Ranker(self.tables.items.codes, offsets, self.tables.items.embeddings, biases)
+        return self._new_ranker(1.0)
+
+    def ranker_at(self, popularity: float) -> Ranker:
+        """The ranker for a setting of the popularity dial."""
+        dial = check_popularity(popularity)
+        return self.ranker if dial == 1 else self._dialled.get(dial, self._new_ranker)
+
+    def _new_ranker(self, dial: float) -> Ranker:
+        scoring, items = self.tables.scoring, self.tables.items
+        if dial != 1 and not (scoring.offset_weight or scoring.bias_weight):
+            logger.warning("This model has no popularity term, so --popularity changes nothing.")
+        offsets, biases = self.tables.popularity_terms(dial)
+        return Ranker(items.codes, offsets, items.embeddings, biases)
 
     @functools.cached_property
     def _plain_ranker(self) -> Ranker:
@@ -64,9 +83,7 @@ class Engine:
         """Row -1 is an unknown user."""
         tables = self.tables
         pairs, embeddings = tables.pairs.take(rows), tables.users.embeddings[rows]
-        # A user with no path to a trained node has an all-zero embedding, or no history at all.
-        met = rows >= 0 if tables.scoring.cold_users else pairs.seen.lengths() > 0
-        known = met & embeddings.any(axis=1)
+        known = tables.known_users(rows)
         return Queries(tables.users.codes[rows], embeddings, pairs, known, tables.withheld(rows))
 
     def histories(self, items: np.ndarray, lengths: list[int]) -> Queries:
@@ -78,44 +95,69 @@ class Engine:
         users = fold_in.encode(
             pairs.seen, self.tables.items.messages, scoring, users=True, weights=interests
         )
-        return Queries(users.codes, users.embeddings, pairs, np.asarray(users.messages.any(axis=1)))
+        known = np.asarray(users.messages.any(axis=1))
+        return Queries(users.codes, users.embeddings, pairs, known, interests=interests)
 
     def rank(self, queries: Queries, request: Request) -> Ranking:
         """Item rows, int64 [queries, k], and scores, best first. Row -1 pads a short answer."""
-        request = self._settled(request)
-        excluded = _union(queries.pairs.seen, queries.withheld)
-        ranking = _search(self.ranker, queries.codes, queries.embeddings, excluded, request)
+        request, count = self.settled(request), len(queries.known)
+        barred = union(union(Ragged.empty(count), queries.withheld), request.blocked)
+        excluded = union(queries.pairs.seen, barred)
+        ranker = self.ranker_at(request.popularity)
+        ranking = scan(ranker, queries.codes, queries.embeddings, excluded, request)
         if request.include_seen:
-            ranking = self._with_repeats(ranking, queries, request)
-            excluded = _union(Ragged.empty(len(excluded)), queries.withheld)
+            ranking = self._with_repeats(ranking, queries, barred, request)
+            excluded = barred
         if not queries.known.all():
             self._fill_popular(ranking, np.flatnonzero(~queries.known), excluded, request.allowed)
-        return ranking
+
+        def score(items: Ragged) -> np.ndarray:
+            return self.scores(queries, items, request.search, request.popularity)
+
+        return with_shortlists(ranking, score, excluded, request)
+
+    def scores(self, queries: Queries, items: Ragged, search: str, popularity: float) -> np.ndarray:
+        """What `rank` scores each query's items when it may offer them: one for each value."""
+        tables, owners = self.tables, items.row_of_each_value()
+        search, ranker = tables.scoring.search_for(search), self.ranker_at(popularity)
+        scores = repeats.seen_scores(ranker, queries.codes, queries.embeddings, items, search)
+        places = places_in(queries.pairs.seen, owners, items.values)
+        # One bit of distance is 2 / bits of cosine.
+        scale = tables.bits / 2 if search == "hamming" else 1
+        bonuses = scale * queries.pairs.repeat_bonuses(tables.scoring)
+        scores[places >= 0] += bonuses[places[places >= 0]]
+        strangers = ~queries.known[owners]
+        scores[strangers] = tables.popular_scores[items.values[strangers]]
+        return scores
+
+    def pair_scores(
+        self, users: np.ndarray, items: np.ndarray, search: str, popularity: float
+    ) -> np.ndarray:
+        """`scores` for pairs of rows in any order, in bounded memory. User -1 is unknown."""
+        scores, order = np.empty(len(users), np.float32), np.argsort(users, kind="stable")
+        for start in range(0, max(len(order), 1), _PAIRS_AT_A_TIME):
+            part = order[start : start + _PAIRS_AT_A_TIME]
+            distinct, counts = np.unique(users[part], return_counts=True)
+            lists = Ragged(starts_of(counts), items[part].astype(np.int32))
+            scores[part] = self.scores(self.users(distinct), lists, search, popularity)
+        return scores
 
     def similar_items(self, rows: np.ndarray, request: Request) -> tuple[Ranking, np.ndarray]:
         """The ranking, and which items are known. The others get no results."""
-        items = self.tables.items
-        known = (rows >= 0) & items.embeddings[rows].any(axis=1)
-        found, scores = _search(
-            self._plain_ranker,
-            items.codes[rows],
-            items.embeddings[rows, : self.tables.bits],
-            Ragged.from_pairs(np.flatnonzero(known), rows[known], len(rows)),
-            self._settled(request),
-        )
-        found[~known] = -1
-        return (found, scores), known
+        items, known = self.tables.items, self.tables.known_items(rows)
+        vectors = items.codes[rows], items.embeddings[rows, : self.tables.bits]
+        itself = each_itself(rows)
+        return nearest(self._plain_ranker, *vectors, known, itself, self.settled(request)), known
 
-    def _settled(self, request: Request) -> Request:
+    def settled(self, request: Request) -> Request:
         search = self.tables.scoring.search_for(request.search)
         return request._replace(k=self.reachable(request.k), search=search)
 
-    def _with_repeats(self, ranking: Ranking, queries: Queries, request: Request) -> Ranking:
-        seen, search = queries.pairs.seen, request.search
-        scores = repeats.seen_scores(self.ranker, queries.codes, queries.embeddings, seen, search)
-        # One bit of distance is 2 / bits of cosine.
-        scale = self.tables.bits / 2 if search == "hamming" else 1
-        scores += scale * queries.pairs.repeat_bonuses(self.tables.scoring)
+    def _with_repeats(
+        self, ranking: Ranking, queries: Queries, barred: Ragged, request: Request
+    ) -> Ranking:
+        seen = without(queries.pairs.seen, barred)
+        scores = self.scores(queries, seen, request.search, request.popularity)
         return repeats.merged(ranking, seen, scores, request.allowed)
 
     def _fill_popular(
@@ -130,19 +172,3 @@ class Engine:
             best = np.setdiff1d(first, own, assume_unique=True)[:k]
             found[query], scores[query] = -1, -np.inf
             found[query, : len(best)], scores[query, : len(best)] = best, popularity[best]
-
-
-def _search(
-    ranker: Ranker, codes: np.ndarray, embeddings: np.ndarray, excluded: Ragged, request: Request
-) -> Ranking:
-    k, search, candidates, allowed, _ = request
-    return ranker.rank(
-        codes, embeddings, excluded, k, search=search, candidates=candidates, allowed=allowed
-    )
-
-
-def _union(lists: Ragged, more: Ragged | None) -> Ragged:
-    if more is None or not len(more.values):
-        return lists
-    rows = np.append(lists.row_of_each_value(), more.row_of_each_value())
-    return Ragged.from_pairs(rows, np.append(lists.values, more.values), len(lists))

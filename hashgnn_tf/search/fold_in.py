@@ -5,6 +5,7 @@ import numpy as np
 from hashgnn_tf.data.interactions import Interactions
 from hashgnn_tf.data.ragged import Ragged
 from hashgnn_tf.search.merge import merge
+from hashgnn_tf.search.pairs import Pairs
 from hashgnn_tf.search.scoring import Nodes, Scoring
 from hashgnn_tf.search.tables import Tables
 
@@ -38,6 +39,15 @@ def encode(
     return scoring.nodes(scoring.squash(sums), means, users=users)
 
 
+def recode_users(
+    users: Nodes, rows: np.ndarray, pairs: Pairs, messages: np.ndarray, scoring: Scoring
+) -> None:
+    """Encodes some users anew, in place, from their pairs and the items' messages."""
+    own = pairs.take(rows)
+    fresh = encode(own.seen, messages, scoring, users=True, weights=own.interests(scoring))
+    users.codes[rows], users.embeddings[rows] = fresh.codes, fresh.embeddings
+
+
 def update(tables: Tables, new: Interactions) -> Tables:
     """Tables that have also seen `new`. Trained messages never change, so updates do not drift."""
     after, pairs, refreshed = merge(tables, new)
@@ -52,9 +62,11 @@ def update(tables: Tables, new: Interactions) -> Tables:
         for side, (rows, messages) in zip(sides, gained, strict=True):
             side.nodes.messages[rows] = messages
     stale = np.union1d(sides[0].stale, refreshed) if scoring.linear else sides[0].stale
-    sides[0].recode(stale, sides[1], pairs.take(stale).interests(scoring))
+    recode_users(sides[0].nodes, stale, pairs, sides[1].nodes.messages, scoring)
     sides[1].recode(sides[1].stale, sides[0])
-    return Tables.from_pairs(after, pairs, sides[0].nodes, sides[1].nodes, scoring)
+    return Tables.from_pairs(
+        after, pairs, sides[0].nodes, sides[1].nodes, scoring, tables.item_values
+    )
 
 
 class _Side:
@@ -83,10 +95,10 @@ class _Side:
         silent = self._changed[~self.nodes.messages[self._changed].any(axis=1)]
         return silent, self._encode(silent, other).messages
 
-    def recode(self, rows: np.ndarray, other: "_Side", weights: np.ndarray | None = None) -> None:
-        fresh = self._encode(rows, other, weights)
+    def recode(self, rows: np.ndarray, other: "_Side") -> None:
+        fresh = self._encode(rows, other)
         self.nodes.codes[rows], self.nodes.embeddings[rows] = fresh.codes, fresh.embeddings
 
-    def _encode(self, rows: np.ndarray, other: "_Side", weights: np.ndarray | None = None) -> Nodes:
+    def _encode(self, rows: np.ndarray, other: "_Side") -> Nodes:
         neighbours, messages = self._neighbours.take(rows), other.nodes.messages
-        return encode(neighbours, messages, self._scoring, users=self._users, weights=weights)
+        return encode(neighbours, messages, self._scoring, users=self._users)

@@ -8,6 +8,7 @@ from hashgnn_tf.data.interactions import Interactions, concatenate
 from hashgnn_tf.data.times import mend_strays
 from hashgnn_tf.progress import logger
 from hashgnn_tf.search.pairs import PairLog, Pairs
+from hashgnn_tf.search.scoring import Scoring
 from hashgnn_tf.search.tables import Tables, places_in
 
 _AGE_ROUNDING = 1e-5  # Ages are float32, and each update rounds them again.
@@ -28,7 +29,7 @@ def merge(tables: Tables, new: Interactions) -> tuple[Interactions, Pairs, np.nd
 
     times = None
     if old.age is not None and old.clock is not None:
-        latest, new_times = old.clock - old.age.astype(np.float64), _times(new, old)
+        latest, new_times = old.clock - old.age.astype(np.float64), _times(new, old, tables.scoring)
         if new.times is not None:
             # A row that is no later than its pair's latest has been counted before.
             known = latest[places[again]]
@@ -52,14 +53,16 @@ def merge(tables: Tables, new: Interactions) -> tuple[Interactions, Pairs, np.nd
     return both, pairs, np.unique(both.users[added][refreshed])
 
 
-def _times(new: Interactions, old: Pairs) -> np.ndarray:
+def _times(new: Interactions, old: Pairs, scoring: Scoring) -> np.ndarray:
     assert old.clock is not None
     assert old.age is not None
     if new.times is None:
         if len(new):
             logger.warning("The update has no times, so its rows count as the model's latest.")
         return np.full(len(new), old.clock)
-    times, strays = mend_strays(new.times, (old.clock - float(old.age.max(initial=0)), old.clock))
+    span = old.clock - float(old.age.max(initial=0)), old.clock
+    half_life = scoring.trend_half_life or scoring.interest_half_life or scoring.repeat_half_life
+    times, strays = mend_strays(new.times, span, half_life)
     if strays:
         logger.warning(
             "%s of the update's rows had a stray date, far from the model's times. They count as "

@@ -42,6 +42,11 @@ class Pairs:
         }
         return self._with(self.seen.take(users), facts)
 
+    def keeping(self, kept: np.ndarray) -> Pairs:
+        """The pairs that a mask picks."""
+        facts = {name: fact[kept] for name, fact in self._facts().items()}
+        return self._with(Ragged(starts_of(kept)[self.seen.starts], self.seen.values[kept]), facts)
+
     def renumbered(self, item_rows: np.ndarray) -> Pairs:
         """The same pairs, where item i has become `item_rows[i]`."""
         keys = pair_keys(self.seen.row_of_each_value(), item_rows[self.seen.values])

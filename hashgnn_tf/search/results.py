@@ -1,4 +1,4 @@
-"""`Recommendations`: what every query returns."""
+"""`Recommendations`: what every query for lists returns."""
 
 from __future__ import annotations
 
@@ -10,15 +10,18 @@ import numpy as np
 if TYPE_CHECKING:
     import pandas as pd
 
+    from hashgnn_tf.data.ids import IdMap
+
 
 class Recommendations(list[list[str]]):
-    """A list of item ids for each query, best first.
+    """A list of ids for each query, best first.
 
     Attributes:
         queries: The id that each list answers; for histories, "history" and a number from 1.
         scores: A float32 array beside each list. Higher is better.
         known: For each query, whether the model knew it. If not, the answer is not personal.
         subject: What the queries are, as a column name.
+        answer: The same for what the lists hold.
     """
 
     def __init__(
@@ -29,9 +32,34 @@ class Recommendations(list[list[str]]):
         scores: list[np.ndarray],
         known: list[bool],
         subject: str = "user",
+        answer: str = "item",
     ) -> None:
         super().__init__(items)
         self.queries, self.scores, self.known, self.subject = queries, scores, known, subject
+        self.answer = answer
+
+    @classmethod
+    def from_ranking(
+        cls,
+        ranking: tuple[np.ndarray, np.ndarray],
+        ids: IdMap,
+        queries: list[str],
+        known: np.ndarray,
+        names: tuple[str, str] = ("user", "item"),
+    ) -> Recommendations:
+        """From rows of `ids`, padded with -1, and their scores."""
+        rows, scores = ranking
+        filled = rows >= 0
+        found, lengths = ids.ids(rows[filled]).tolist(), filled.sum(axis=1)
+        bounds = zip(np.cumsum(lengths).tolist(), lengths.tolist(), strict=True)
+        return cls(
+            [found[end - length : end] for end, length in bounds],
+            queries=queries,
+            scores=[row[:length] for row, length in zip(scores, lengths, strict=True)],
+            known=known.tolist(),
+            subject=names[0],
+            answer=names[1],
+        )
 
     def columns(self) -> dict[str, np.ndarray]:
         """One row per result: the query, the rank from 1, the item and its score."""
@@ -40,7 +68,7 @@ class Recommendations(list[list[str]]):
         return {
             self.subject: np.repeat(np.array(self.queries, object), lengths),
             "rank": np.arange(1, lengths.sum() + 1) - firsts,
-            "item": np.array([item for items in self for item in items], object),
+            self.answer: np.array([item for items in self for item in items], object),
             "score": np.concatenate([np.zeros(0, np.float32), *self.scores]),
         }
 

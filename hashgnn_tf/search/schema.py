@@ -4,15 +4,19 @@ To store something more, give `Tables` a field that defaults to None, and add a 
 or a name to `_NUMBERS`. A model without it saves nothing, and opens with None.
 """
 
+import operator
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hashgnn_tf.data.ids import IdMap
+from hashgnn_tf.data.item_values import ItemValues
 from hashgnn_tf.data.ragged import Ragged
 from hashgnn_tf.search.scoring import Nodes, Scoring
 from hashgnn_tf.search.tables import Tables
+
+_ID_PARTS = ("text", "starts", "order")
 
 
 class _Field(NamedTuple):
@@ -34,9 +38,7 @@ def _array(name: str, per: str) -> _Field:
 
 
 def _ids(prefix: str) -> _Field:
-    return _Field(
-        {part: f"{prefix}_id_{part}" for part in ("text", "starts", "order")}, IdMap, None
-    )
+    return _Field({part: f"{prefix}_id_{part}" for part in _ID_PARTS}, IdMap, None)
 
 
 def _nodes(side: str) -> _Field:
@@ -45,6 +47,19 @@ def _nodes(side: str) -> _Field:
 
 def _item_lists(prefix: str, per: str) -> _Field:
     return _Field({"starts": f"{prefix}_starts", "values": f"{prefix}_items"}, Ragged, per)
+
+
+def _values(prefix: str) -> _Field:
+    maps = [f"{name}.{part}" for name in ("names", "vocabulary") for part in _ID_PARTS]
+    parts = [*maps, "kinds", "starts", "columns", "texts", "numbers"]
+
+    def make(*arrays: np.ndarray) -> ItemValues:
+        kinds, starts, *entries = arrays[6:]
+        if len(kinds) != len(arrays[2]) or any(len(array) != starts[-1] for array in entries):
+            raise ValueError("its attributes do not have matching shapes")
+        return ItemValues(IdMap(*arrays[:3]), kinds, IdMap(*arrays[3:6]), starts, *entries)
+
+    return _Field({part: f"{prefix}_{part.replace('.', '_')}" for part in parts}, make, "item")
 
 
 _FIELDS = {
@@ -60,6 +75,7 @@ _FIELDS = {
     "item_trends": _array("item_trends", "item"),
     "only_seen": _item_lists("only_seen", "user"),
     "outside_ids": _ids("outside"),
+    "item_values": _values("attribute"),
 }
 _NUMBERS = ("clock", "mean_weight")
 NAMES = tuple(name for field in _FIELDS.values() for name in field.files.values())
@@ -67,7 +83,7 @@ NAMES = tuple(name for field in _FIELDS.values() for name in field.files.values(
 
 def arrays_of(tables: Tables) -> dict[str, np.ndarray]:
     return {
-        file: value if part is None else getattr(value, part)
+        file: value if part is None else operator.attrgetter(part)(value)
         for name, field in _FIELDS.items()
         if (value := getattr(tables, name)) is not None
         for part, file in field.files.items()

@@ -127,15 +127,18 @@ class Scoring:
         return np.lexsort([*ties, -self.popularity(degrees, trends)])
 
     def popularity_terms(
-        self, degrees: np.ndarray, bits: int, trends: np.ndarray | None = None
+        self, degrees: np.ndarray, bits: int, trends: np.ndarray | None = None, dial: float = 1.0
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Each item's uint8 offset to the Hamming distance, and float32 bias to the score."""
-        popularity = self.popularity(degrees, trends)
+        """Each item's uint8 offset to the Hamming distance, and float32 bias to the score.
+
+        `dial` scales both.
+        """
+        popularity = dial * self.popularity(degrees, trends)
         # One bit of distance is 2 / bits of cosine.
         bonus = np.round(self.offset_weight * bits / 2 * (popularity - popularity.min()))
         # If a byte is too small, the few most popular items are capped, rather than the long
-        # tail. With a trend the tail is what has faded away, and the head is what gets chosen.
-        if self.trend_half_life is not None:
+        # tail. With a trend or a raised dial the head is what gets chosen, so the tail is.
+        if self.trend_half_life is not None or dial > 1:
             bonus -= max(bonus.max() - 255, 0)
         bonus = np.clip(bonus, 0, 255)
         biases = bonus * 2 / bits if self.bias_weight is None else self.bias_weight * popularity

@@ -77,6 +77,12 @@ def _remove_others(arrays: Path) -> None:
                 logger.warning("The model is saved, but its old %s remains: %s", old, error)
 
 
+def other_entries(folder: Path) -> list[str]:
+    """What a folder holds that saving a model there would leave."""
+    names = (path.name for path in folder.iterdir())
+    return sorted(name for name in names if name != CONFIG and not _ARRAY_FOLDER.fullmatch(name))
+
+
 def check_target(folder: Path, overwrite: bool) -> None:
     """Refuses a place where saving would lose something."""
     if folder.exists() and not folder.is_dir():

@@ -9,6 +9,7 @@ import numpy as np
 
 from hashgnn_tf.data.ids import IdMap
 from hashgnn_tf.data.interactions import Interactions
+from hashgnn_tf.data.item_values import ItemValues
 from hashgnn_tf.data.ragged import Ragged, pair_keys
 from hashgnn_tf.search.interests import with_interests
 from hashgnn_tf.search.pairs import PairLog, Pairs
@@ -27,6 +28,7 @@ class Tables:
             who has no others has a row of zeros in `users`, and so counts as unknown.
         outside_ids: Those of these items that are not in the catalogue. In `only_seen`, their
             rows follow the catalogue's.
+        item_values: The items' attributes and titles.
     """
 
     user_ids: IdMap
@@ -44,6 +46,7 @@ class Tables:
     item_trends: np.ndarray | None = None
     only_seen: Ragged | None = None
     outside_ids: IdMap | None = None
+    item_values: ItemValues | None = None
 
     @classmethod
     def assemble(cls, data: Interactions, users: Nodes, items: Nodes, scoring: Scoring) -> Tables:
@@ -53,20 +56,31 @@ class Tables:
         """
         pairs = PairLog(data).pairs(scoring)
         users = with_interests(users, pairs, items.messages, scoring)
-        return cls.from_pairs(data, pairs, users, items, scoring)
+        table = data.attributes.get("item")
+        values = None if table is None else table.values(data.item_ids, {})
+        return cls.from_pairs(data, pairs, users, items, scoring, values)
 
     @classmethod
     def from_pairs(
-        cls, data: Interactions, pairs: Pairs, users: Nodes, items: Nodes, scoring: Scoring
+        cls,
+        data: Interactions,
+        pairs: Pairs,
+        users: Nodes,
+        items: Nodes,
+        scoring: Scoring,
+        values: ItemValues | None = None,
     ) -> Tables:
         """Derives the items' popularity and order from `pairs`, and takes the nodes as they are.
 
-        Of `data` it reads only the ids, whose numbering the rest follow, and `only_seen`.
+        Of `data` it reads only the ids, whose numbering the rest follow, and `only_seen`. The
+        last items may lack `values`.
         """
         degrees = np.bincount(pairs.seen.values, minlength=data.item_count)
         trends = pairs.trends(scoring, data.item_count)
         order = scoring.item_order(degrees, trends)
         pairs = pairs.renumbered(np.argsort(order))
+        if values is not None:
+            values = values.take(np.where(order < len(values), order, -1))
         tables = cls(
             user_ids=IdMap.from_ids(data.user_ids),
             item_ids=IdMap.from_ids(data.item_ids[order]),
@@ -74,6 +88,7 @@ class Tables:
             items=items.take(order),
             item_degrees=degrees[order].astype(np.int32),
             item_trends=None if trends is None else trends[order],
+            item_values=values,
             scoring=scoring,
             **vars(pairs),
         )
@@ -110,8 +125,26 @@ class Tables:
         """The items' scores for an unknown user."""
         return self.item_degrees if self.item_trends is None else self.item_trends
 
-    def popularity_terms(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.scoring.popularity_terms(self.item_degrees, self.bits, self.item_trends)
+    def popularity_terms(self, dial: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
+        return self.scoring.popularity_terms(self.item_degrees, self.bits, self.item_trends, dial)
+
+    def known_users(self, rows: np.ndarray) -> np.ndarray:
+        """Whether each has a vector of their own. Row -1 has none."""
+        # A user with no path to a trained node has an all-zero embedding, or no history at all.
+        met = rows >= 0
+        if not self.scoring.cold_users:
+            met &= self.seen.starts[rows + 1] > self.seen.starts[rows]
+        return np.asarray(met & self.users.embeddings[rows].any(axis=1))
+
+    def known_items(self, rows: np.ndarray) -> np.ndarray:
+        return np.asarray((rows >= 0) & self.items.embeddings[rows].any(axis=1))
+
+    def holds(self, users: list[str], items: list[str]) -> tuple[np.ndarray, np.ndarray]:
+        """Whether each of these ids is stored at all."""
+        listed = self.item_ids.rows(items) >= 0
+        if self.outside_ids is not None:
+            listed |= self.outside_ids.rows(items) >= 0
+        return self.user_ids.rows(users) >= 0, listed
 
     def withheld(self, users: np.ndarray) -> Ragged | None:
         """The catalogue's items that these users have only seen; None if the model has none."""

@@ -1,37 +1,16 @@
 import csv
 import io
 import json
-import logging
-import shlex
-import warnings
 
 import pandas as pd
 import pytest
 
 import hashgnn_tf as hg
-from hashgnn_tf.cli.main import main
+from hashgnn_tf.cli.main import _COMMANDS
 from hashgnn_tf.cli.output import defuse
-from hashgnn_tf.progress import logger
 from tests.helpers import ODD_IDS, from_pairs, pairs_of, random_recommender
 
 FORMULAS = ["=1+1", "+A1", "-2+3", "@SUM(A1)", "\t=1", " =1", "\r=1"]
-
-
-@pytest.fixture
-def hashgnn(capsys, tmp_path, monkeypatch, untrained):
-    """Runs a command in a folder that holds `model`. Returns its exit, output and messages."""
-    monkeypatch.chdir(tmp_path)
-    for name, value in (("handlers", []), ("propagate", True)):
-        monkeypatch.setattr(logger, name, value)
-    untrained.save("model")
-
-    def run(line):
-        with pytest.raises(SystemExit) as stop, warnings.catch_warnings(action="default"):
-            main(shlex.split(line))
-        return (stop.value.code, *capsys.readouterr())
-
-    yield run
-    logger.setLevel(logging.NOTSET)
 
 
 def rows(text):
@@ -151,9 +130,7 @@ def test_an_output_file_is_not_replaced_without_the_flag(hashgnn, tmp_path):
     assert (tmp_path / "a.csv").read_text() == "mine"
 
 
-@pytest.mark.parametrize(
-    "name", ["inspect", "train", "recommend", "similar", "update", "evaluate", "export"]
-)
+@pytest.mark.parametrize("name", _COMMANDS)
 def test_help_is_short_and_has_an_example(hashgnn, name):
     code, out, _ = hashgnn(f"{name} --help")
     assert code == 0

@@ -152,7 +152,6 @@ def test_whole_numbers_may_be_codes_and_dates_are_numbers(form):
         ("id,kind\n1,x\n,x\n", {}, "Line 3 has no id"),
         ("id,kind\n1,x\n2,x\n3,x,y\n", {}, "Line 4 has 3 fields"),
         ('id,kind\n1,x\n2,x\n3,"x\n', {}, "Line 4: its quotation"),
-        ("id,name\n1,x\n2,y\n", {}, "No column has"),
         ("item_id,product_id,kind\n1,1,x\n", {}, "--item_id_column"),
         (CSV, {"id_column": "sku"}, "--item_id_column"),
     ],
@@ -160,6 +159,14 @@ def test_whole_numbers_may_be_codes_and_dates_are_numbers(form):
 def test_a_bad_table_is_named(tmp_path, content, options, message):
     with pytest.raises(InputError, match=f"table .the item attributes.*{message}"):
         read(tmp_path, content, **options)
+
+
+def test_a_table_that_teaches_nothing_serves_only_items(caplog):
+    names = pd.DataFrame({"id": ["7", "8"], "name": ["x", "y"]})
+    with pytest.raises(InputError, match="No column has"):
+        read_attributes(names, "user")
+    attach_attributes(from_pairs([("u", "8")]), items=names)
+    assert "stored for titles and --where, but teach nothing" in caplog.text
 
 
 def test_a_table_must_be_about_the_log_and_is_part_of_its_fingerprint():

@@ -35,6 +35,24 @@ def test_unknown_ids_and_seen_pairs():
         assert metrics["ndcg@20"] == pytest.approx((1 / (1 + 1 / log2(3)) + 1 / log2(3)) / 2)
 
 
+def test_coverage_and_novelty():
+    seen = [("a", "x"), ("b", "x"), ("b", "y"), ("c", "x"), ("c", "y"), ("c", "z")]
+    model = random_recommender(from_pairs(seen), offset_weight=9.0, bias_weight=99.0)
+    # a is offered [y, z], and b [z]. Of three users, two have y and one has z.
+    metrics = hg.evaluate(model, from_pairs([("a", "z"), ("b", "z")]), ks=[1, 2])["continuous"]
+    assert metrics["coverage@1"] == metrics["coverage@2"] == pytest.approx(2 / 3)
+    assert metrics["novelty@1"] == pytest.approx((log2(4 / 3) + 1) / 2)
+    assert metrics["novelty@2"] == pytest.approx((log2(4 / 3) + 2) / 3)
+
+
+def test_less_popularity_gives_more_coverage_and_novelty(split):
+    model = random_recommender(split.train, cosine=True, offset_weight=0.2, bias_weight=0.2)
+    tail, usual = (hg.evaluate(model, split.test, ks=[5], popularity=dial) for dial in (0, 1))
+    for search in usual:
+        assert tail[search]["coverage@5"] > usual[search]["coverage@5"]
+        assert tail[search]["novelty@5"] > usual[search]["novelty@5"]
+
+
 def test_scoring_on_the_training_data_is_refused(untrained, planted):
     with pytest.raises(hg.InputError, match="seen every test pair"):
         hg.evaluate(untrained, planted)

@@ -151,9 +151,9 @@ def test_run_py_compares_guided_and_plain_ste(tmp_path):
         metrics = json.loads((folder / "metrics.json").read_text())
         assert (metrics["method"], metrics["bits"], metrics["generated"]) == (method, 32, True)
         assert {name: len(values) for name, values in metrics["test"].items()} == {
-            "hamming": 9,
-            "hierarchical": 9,
-            "continuous": 9,
+            "hamming": 15,
+            "hierarchical": 15,
+            "continuous": 15,
         }
         assert (folder / "saved_model/saved_model.pb").is_file()
         events = EventAccumulator(str(folder / "tensorboard")).Reload()

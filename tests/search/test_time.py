@@ -96,7 +96,7 @@ def test_an_item_that_took_off_months_later_leads(model):
     assert found.scores[0] == pytest.approx([25 / model.tables.mean_weight])
 
 
-@pytest.mark.parametrize("date", [0, 4.07e9])
+@pytest.mark.parametrize("date", [0, NOW + 3 * 365 * DAY, 4.07e9])
 def test_a_stray_date_does_not_move_the_clock(model, date, caplog):
     updated = model.update(from_rows([("u1", "new", date, 1)]))
     assert updated.tables.clock == model.tables.clock

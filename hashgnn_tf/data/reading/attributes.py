@@ -67,13 +67,17 @@ def read_attributes(
         raise InputError(f"{name} (the {side} attributes): {problem}") from error
 
 
+def as_attributes(source: Any, side: str) -> Attributes:
+    return source if isinstance(source, Attributes) else read_attributes(source, side)
+
+
 def attach_attributes(data: Interactions, users: Any = None, items: Any = None) -> Interactions:
     """`data` with these tables, each of them `Attributes`, a source of them, or None."""
     tables = dict(data.attributes)
     for side, source in (("user", users), ("item", items)):
         if source is None:
             continue
-        table = source if isinstance(source, Attributes) else read_attributes(source, side)
+        table = as_attributes(source, side)
         ids = data.ids(side)
         matched = int((table.places(ids) >= 0).sum())
         if not matched:
@@ -86,6 +90,12 @@ def attach_attributes(data: Interactions, users: Any = None, items: Any = None) 
             logger.info("The %s attributes: %s", side, note)
         report = logger.info if 2 * matched > len(ids) else logger.warning
         report("%s of %s %ss have a row of attributes.", f"{matched:,}", f"{len(ids):,}", side)
+        if not table.names:
+            logger.warning(
+                "No column of the %s attributes has numbers, or values that several rows share. "
+                "They are stored for titles and --where, but teach nothing.",
+                side,
+            )
         tables[side] = table
     return dataclasses.replace(data, attributes=tables)
 
@@ -126,14 +136,26 @@ def _to_attributes(
             if part.names
             else f"Left out {names[at]!r}: as {part.kind}, it has no value that rows share."
         )
-    if not any(part.names for part in parts):
+    # An item's values serve as titles and in filters even if nothing can be learned from them.
+    if not (parts if side == "item" else any(part.names for part in parts)):
         raise InputError("No column has numbers, or values that several rows share.")
+    written = cells.drop(columns=place)
     return Attributes(
         cells[place].to_numpy(object),
         scipy.sparse.hstack([part.matrix for part in parts], format="csr", dtype=np.float32),
         tuple(name for part in parts for name in part.names),
         tuple(notes),
+        written.set_axis(_distinct([names[at] for at in written.columns]), axis=1),
     )
+
+
+def _distinct(names: list[str]) -> list[str]:
+    """A name that comes again gets its count, as in tag, tag.2."""
+    found: list[str] = []
+    for name in map(str.strip, names):
+        options = (name, *(f"{name}.{count}" for count in range(2, len(found) + 2)))
+        found.append(next(option for option in options if option not in found))
+    return found
 
 
 def _id_place(names: list[str], side: str, id_column: str | int | None, first: int) -> int:

@@ -26,21 +26,23 @@ class Features(NamedTuple):
     matrix: scipy.sparse.csr_array
 
 
+class Numbers(NamedTuple):
+    values: np.ndarray
+    dates: bool
+
+
 def column_features(name: str, cells: pd.Series) -> Features:
     """The features of a column of text, in which a cell may also be a Python list of texts.
 
     A value that only one row has is left out, as nothing about another row can be learned from it.
     """
     cells = cells.reset_index(drop=True)
-    texts = cells.map(str).astype("str").str.strip()
-    texts = texts[~texts.str.casefold().isin(_MISSING)]
-    dates = len(texts) > 0 and texts.str.fullmatch(_DATE).mean() >= _MOSTLY
-    numbers = _times(texts) if dates else parse_amounts(texts)
-    found = np.isfinite(numbers)
-    if not found.any() or found.mean() < _MOSTLY:
-        if (lists := _as_lists(name, cells[texts.index])) is not None:
+    texts = present(cells)
+    if (read := as_numbers(texts)) is None:
+        if (lists := as_lists(name, cells[texts.index])) is not None:
             return Features("lists", *_tokens(name, lists.explode().dropna(), len(cells)))
         return Features("categories", *_tokens(name, texts, len(cells)))
+    (numbers, dates), found = read, np.isfinite(read.values)
     names, matrix = _knots(name, pd.Series(numbers, texts.index)[found], len(cells))
     # Whole numbers may as well be codes, such as a category's number, so they count as both.
     coded = not dates and len(names) > 0 and bool((numbers[found] % 1 == 0).all())
@@ -50,7 +52,21 @@ def column_features(name: str, cells: pd.Series) -> Features:
     return Features(kind, names + more_names, scipy.sparse.hstack([matrix, more], format="csr"))
 
 
-def _times(texts: pd.Series) -> np.ndarray:
+def present(cells: pd.Series) -> pd.Series:
+    """The cells as text, without those that are missing."""
+    texts = cells.map(str).astype("str").str.strip()
+    return texts[~texts.str.casefold().isin(_MISSING)]
+
+
+def as_numbers(texts: pd.Series) -> Numbers | None:
+    """Each text's number or time, if most have one. The others get NaN."""
+    dates = len(texts) > 0 and texts.str.fullmatch(_DATE).mean() >= _MOSTLY
+    numbers = as_times(texts) if dates else parse_amounts(texts)
+    found = np.isfinite(numbers)
+    return Numbers(numbers, dates) if found.any() and found.mean() >= _MOSTLY else None
+
+
+def as_times(texts: pd.Series) -> np.ndarray:
     try:
         return parse_times(texts)
     except BadValueError as error:
@@ -58,8 +74,8 @@ def _times(texts: pd.Series) -> np.ndarray:
         raise InputError(f"{example!r} may be day or month first. Write it year first.") from error
 
 
-def _as_lists(name: str, cells: pd.Series) -> pd.Series | None:
-    """Each cell's entries, if the column holds lists."""
+def as_lists(name: str, cells: pd.Series, certain: bool = False) -> pd.Series | None:
+    """Each cell's entries, if the column holds lists, or is `certain` to and has any."""
     cells = cells.astype(object).map(_unbracketed)
     if cells.map(lambda cell: isinstance(cell, list)).any():
         return cells
@@ -71,7 +87,7 @@ def _as_lists(name: str, cells: pd.Series) -> pd.Series | None:
         entries = lists[lists.str.len() > 1].explode().astype("str").str.strip()
         # Titles and prose have commas too, but what lies between those seldom comes again.
         again = entries.isin(lists.explode().astype("str").str.strip().pipe(_repeated))
-        if len(entries) and (mark == "|" or again.mean() >= _MOSTLY):
+        if len(entries) and (certain or mark == "|" or again.mean() >= _MOSTLY):
             return lists
     return None
 

@@ -68,6 +68,14 @@ def read_source(source: Any, options: ReadOptions, allow_empty: bool = False) ->
     return apply_filters(parts[0] if len(parts) == 1 else concatenate(parts), options, allow_empty)
 
 
+def read_rows(path: Path, options: ReadOptions) -> Interactions:
+    """A file's rows in their own order, with a pair as often as it is given."""
+    rows = _read_one(path, str(path), options)
+    for note in rows.notes:
+        logger.info(note)
+    return rows
+
+
 def apply_filters(
     rows: Interactions, options: ReadOptions, allow_empty: bool = False
 ) -> Interactions:

@@ -1,0 +1,78 @@
+"""`forget`: writes a model without some users and items."""
+
+import contextlib
+import dataclasses
+import json
+from pathlib import Path
+
+from hashgnn_tf.atomic import as_path
+from hashgnn_tf.cli.command import Command
+from hashgnn_tf.cli.lists import id_list
+from hashgnn_tf.errors import InputError
+from hashgnn_tf.locking import locked
+from hashgnn_tf.progress import logger, name_some
+from hashgnn_tf.search import store
+from hashgnn_tf.search.recommender import Recommender
+from hashgnn_tf.settings import setting
+
+
+@dataclasses.dataclass(frozen=True)
+class ForgetFlags:
+    users: str | None = setting(None, 'These users: a,b. Quote as in CSV: a,"b,c".')
+    users_file: str | None = setting(None, "The users in a file with an id on each line.")
+    items: str | None = setting(None, "These items: x,y.")
+    items_file: str | None = setting(None, "The items in such a file.")
+    out: str | None = setting(None, "The folder for the new model.")
+    overwrite: bool = setting(False, "Replace a model that is there, if it is there alone.")
+
+
+def forget(folder: str, flags: ForgetFlags) -> None:
+    users = id_list(flags.users, flags.users_file) or []
+    items = id_list(flags.items, flags.items_file) or []
+    if not users and not items:
+        raise InputError("Name whom or what to forget with --users or --items.")
+    if not flags.out:
+        raise InputError("Name a folder for the new model with --out=DIR.")
+    out = as_path(flags.out)
+    _check_alone(out)
+    in_place = out.is_dir() and out.resolve() == as_path(folder).resolve()
+    with locked(out) if in_place else contextlib.nullcontext():
+        before = Recommender.load(folder)
+        held = [
+            len({one for one, stored in zip(ids, known, strict=True) if stored})
+            for ids, known in zip((users, items), before.tables.holds(users, items), strict=True)
+        ]
+        if not any(held):
+            raise InputError(f"The model has none of {name_some(users + items)}.")
+        after = before.forget(users, items)
+        after.save(out, overwrite=flags.overwrite)
+    pairs = len(before.tables.seen.values) - len(after.tables.seen.values)
+    logger.info("Forgot %d users, %d items and %d interactions.", *held, pairs)
+    logger.warning(
+        "What training learned from them remains in the other users' and items' vectors, until you "
+        "retrain on a log without them. %s",
+        "Earlier exports and copies still hold the ids and their histories: delete those."
+        if in_place
+        else f"The old folder {folder}, and its exports, still hold the ids and their histories: "
+        "delete them.",
+    )
+    forgotten = dict(zip(("users", "items", "interactions"), (*held, pairs), strict=True))
+    print(json.dumps({"out": flags.out, "forgotten": forgotten}))
+
+
+def _check_alone(out: Path) -> None:
+    if out.is_dir() and (others := store.other_entries(out)):
+        raise InputError(
+            f"{out} holds {name_some(others)}, which may keep the ids. Choose a new folder."
+        )
+
+
+FORGET = Command(
+    name="hashgnn forget",
+    arguments=("DIR",),
+    summary="Writes a model in which no file has these users and items, or their histories. What "
+    "training learned from them remains in the others' vectors until you retrain.",
+    example="hashgnn forget runs/shop --users=u1 --items=i7 --out=runs/shop2",
+    groups=(ForgetFlags,),
+    run=forget,
+)

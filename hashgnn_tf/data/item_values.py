@@ -1,0 +1,119 @@
+"""`ItemValues`: the items' attributes as they were written, in flat arrays that need no pandas."""
+
+from __future__ import annotations
+
+import dataclasses
+import enum
+import functools
+
+import numpy as np
+
+from hashgnn_tf.data.ids import IdMap
+from hashgnn_tf.data.ragged import Ragged, starts_of
+
+
+class Kind(enum.IntEnum):
+    """What a column holds. The numbers are stored."""
+
+    CATEGORIES = 0
+    LISTS = 1
+    NUMBERS = 2
+    DATES = 3
+    TITLES = 4
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class ItemValues:
+    """A run of entries for each item: one for each filled cell, or for each member of a list.
+
+    Attributes:
+        names: The columns' names.
+        kinds: uint8 [columns], each a `Kind`.
+        vocabulary: The distinct texts.
+        starts: int64 [items + 1], where each item's entries start.
+        columns: int32 [entries], rows of `names`.
+        texts: int32 [entries], rows of `vocabulary`.
+        numbers: float64 [entries]: a number, a date in Unix seconds, or NaN.
+    """
+
+    names: IdMap
+    kinds: np.ndarray
+    vocabulary: IdMap
+    starts: np.ndarray
+    columns: np.ndarray
+    texts: np.ndarray
+    numbers: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    @functools.cached_property
+    def owners(self) -> np.ndarray:
+        """The item of each entry."""
+        return Ragged(self.starts, self.texts).row_of_each_value()
+
+    def kind_by_name(self) -> dict[str, Kind]:
+        return dict(zip(self.names.ids(), map(Kind, self.kinds.tolist()), strict=True))
+
+    def take(self, items: np.ndarray) -> ItemValues:
+        """The given items. Item -1 has no entries."""
+        parts = {
+            name: Ragged(self.starts, getattr(self, name)).take(items)
+            for name in ("columns", "texts", "numbers")
+        }
+        return ItemValues(
+            self.names,
+            self.kinds,
+            self.vocabulary,
+            parts["texts"].starts,
+            **{name: part.values for name, part in parts.items()},
+        )
+
+    def keeping(self, entries: np.ndarray) -> ItemValues:
+        """Only the entries that a mask picks, and no text that only the others had."""
+        used, texts = np.unique(self.texts[entries], return_inverse=True)
+        return dataclasses.replace(
+            self,
+            vocabulary=IdMap.from_ids(self.vocabulary.ids(used)),
+            starts=starts_of(np.bincount(self.owners[entries], minlength=len(self))),
+            columns=self.columns[entries],
+            texts=texts.astype(np.int32),
+            numbers=self.numbers[entries],
+        )
+
+    def overlaid(self, new: ItemValues, items: np.ndarray) -> ItemValues:
+        """These values, with `new`'s columns replaced for the items that a mask picks."""
+        kinds = new.kind_by_name() | self.kind_by_name()
+        names = IdMap.from_ids(dict.fromkeys([*self.names.ids(), *new.names.ids()]))
+        vocabulary = IdMap.from_ids(dict.fromkeys([*self.vocabulary.ids(), *new.vocabulary.ids()]))
+        columns, texts = (
+            whole.rows(part.ids().tolist()).astype(np.int32)
+            for whole, part in ((names, new.names), (vocabulary, new.vocabulary))
+        )
+        replaced = items[self.owners] & np.isin(self.columns, columns)
+        order = np.argsort(np.append(self.owners, new.owners), kind="stable")
+        both = ItemValues(
+            names,
+            np.array([kinds[name] for name in names.ids()], np.uint8),
+            vocabulary,
+            self.starts + new.starts,
+            np.append(self.columns, columns[new.columns])[order],
+            np.append(self.texts, texts[new.texts])[order],
+            np.append(self.numbers, new.numbers)[order],
+        )
+        return both.keeping(np.append(~replaced, items[new.owners])[order])
+
+    def records(self, items: np.ndarray) -> list[dict[str, list[str]]]:
+        """For each item, the texts of each column that it has."""
+        own = self.take(items)
+        records: list[dict[str, list[str]]] = [{} for _ in items]
+        names, texts = self.names.ids(own.columns), self.vocabulary.ids(own.texts)
+        for owner, name, text in zip(own.owners.tolist(), names, texts, strict=True):
+            records[owner].setdefault(name, []).append(text)
+        return records
+
+    def titles(self, items: np.ndarray) -> list[str | None]:
+        own, titles = self.take(items), np.full(len(items), None, object)
+        titled = self.kinds[own.columns] == Kind.TITLES
+        titles[own.owners[titled]] = self.vocabulary.ids(own.texts[titled])
+        return list(titles)

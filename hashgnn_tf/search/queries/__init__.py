@@ -1,0 +1,1 @@
+"""The queries of a `Recommender`, in the caller's own ids."""

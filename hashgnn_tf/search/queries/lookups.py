@@ -1,0 +1,105 @@
+"""`Lookups`: the queries about given pairs, users and items."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from hashgnn_tf.data.ids import as_ids
+from hashgnn_tf.errors import InputError
+from hashgnn_tf.search.engine import Engine
+from hashgnn_tf.search.queries.explanation import Explanation, explain
+from hashgnn_tf.search.queries.filters import Ids, warn_unknown
+from hashgnn_tf.search.queries.vectors import Vectors, vectors
+from hashgnn_tf.search.tables import Tables
+
+
+class Lookups:
+    """A part of `Recommender`. `search` and `popularity` are as for `recommend`."""
+
+    tables: Tables
+    engine: Engine
+
+    def score(
+        self, pairs: Iterable[Ids], *, search: str = "hierarchical", popularity: float = 1.0
+    ) -> np.ndarray:
+        """The score that `recommend` gives each (user, item): float32, in the order given.
+
+        A seen item scores as with `include_seen`, and an unknown user's items by their popularity.
+        An unknown item gets NaN. `pairs` may also be a DataFrame of those two columns.
+        """
+        users, items = _sides(pairs)
+        user_rows, item_rows = self.tables.user_ids.rows(users), self.tables.item_ids.rows(items)
+        scores, listed = np.full(len(users), np.nan, np.float32), item_rows >= 0
+        scores[listed] = self.engine.pair_scores(
+            user_rows[listed], item_rows[listed], search, popularity
+        )
+        distinct, places = np.unique(user_rows, return_inverse=True)
+        known = self.tables.known_users(distinct)[places]
+        warn_unknown("Unknown users get the items' popularity as scores", users, known)
+        warn_unknown("Unknown items get no score", items, listed)
+        return scores
+
+    def explain(self, user: str | int, item: str | int, *, popularity: float = 1.0) -> Explanation:
+        """Which of a user's items brought an item up. An unknown item is an error."""
+        ids, row = as_ids("user", [user]), self._item_row(item)
+        query = self.engine.users(self.tables.user_ids.rows(ids))
+        warn_unknown("Unknown users get popular items", ids, query.known)
+        return explain(self.engine, query, row, popularity, summed=self.tables.scoring.linear)
+
+    def explain_from_history(
+        self, history: Ids, item: str | int, *, popularity: float = 1.0
+    ) -> Explanation:
+        """`explain` for a user that the model has not met, given as their items, oldest first."""
+        ids, row = as_ids("history", history), self._item_row(item)
+        rows = self.tables.item_ids.rows(ids)
+        warn_unknown("Unknown items in a history are ignored", ids, rows >= 0)
+        query = self.engine.histories(rows, [len(ids)])
+        return explain(self.engine, query, row, popularity, summed=True)
+
+    def user_vectors(self, users: Ids | None = None, *, popularity: float = 1.0) -> Vectors:
+        """The codes and embeddings of these users, or of all."""
+        ids = self.tables.user_ids.ids().tolist() if users is None else as_ids("users", users)
+        found = vectors(self.tables, ids, popularity, users=True)
+        warn_unknown("Unknown users have no vector", ids, found.known)
+        return found
+
+    def item_vectors(self, items: Ids | None = None, *, popularity: float = 1.0) -> Vectors:
+        """The codes, embeddings and popularity terms of these items, or of all."""
+        ids = self.tables.item_ids.ids().tolist() if items is None else as_ids("items", items)
+        found = vectors(self.tables, ids, popularity, users=False)
+        warn_unknown("Unknown items have no vector", ids, found.known)
+        return found
+
+    def titles(self, items: Ids) -> list[str | None]:
+        """Each item's title from the table of attributes, or None."""
+        rows, values = self.tables.item_ids.rows(as_ids("items", items)), self.tables.item_values
+        return [None] * len(rows) if values is None else values.titles(rows)
+
+    def attributes(self, items: Ids) -> list[dict[str, list[str]]]:
+        """Each item's values, by column."""
+        rows, values = self.tables.item_ids.rows(as_ids("items", items)), self.tables.item_values
+        return [{} for _ in rows] if values is None else values.records(rows)
+
+    def _item_row(self, item: str | int) -> int:
+        [row] = self.tables.item_ids.rows(as_ids("item", [item]))
+        if row < 0:
+            raise InputError(f"The model does not know the item {item!r:.80}.")
+        return int(row)
+
+
+def _sides(pairs: Any) -> tuple[list[str], list[str]]:
+    if hasattr(pairs, "itertuples"):
+        named = {"user", "item"} <= set(pairs.columns)
+        pairs = (pairs[["user", "item"]] if named else pairs).itertuples(index=False, name=None)
+    problem = "pairs must be a list of (user, item), such as [('a', 'x')]. Received: {!r:.80}"
+    if isinstance(pairs, str) or not isinstance(pairs, Iterable):
+        raise InputError(problem.format(pairs))
+    users, items = [], []
+    for pair in pairs:
+        if isinstance(pair, str | bytes) or not hasattr(pair, "__len__") or len(pair) != 2:
+            raise InputError(problem.format(pair))
+        user, item = pair
+        users.append(user)
+        items.append(item)
+    return as_ids("The pairs' users", users), as_ids("The pairs' items", items)

@@ -12,13 +12,13 @@ import faiss
 import numpy as np
 from measuring import Results, best_time, run_name, timed
 from numba import njit
-from numba.extending import intrinsic
 
 from hashgnn_tf import HammingIndex, Recommender
 from hashgnn_tf.cli.command import Command
 from hashgnn_tf.data.ragged import Ragged
 from hashgnn_tf.search import threads
 from hashgnn_tf.search.codes import pack_signs, with_offsets
+from hashgnn_tf.search.kernels.intrinsics import popcount
 from hashgnn_tf.search.ranker import Ranker
 from hashgnn_tf.settings import check_choice, setting
 
@@ -35,17 +35,12 @@ class SearchFlags:
     out: str = setting("runs/search.json", "The results file, which is resumed.")
 
 
-@intrinsic
-def _popcount(_: Any, word: Any) -> Any:
-    return word(word), lambda context, builder, signature, values: builder.ctpop(values[0])
-
-
 @njit(nogil=True)
 def _count_bits(words: np.ndarray, rounds: int) -> np.uint64:
     total = np.uint64(0)
     for query in range(rounds):
         for place in range(len(words)):
-            total += _popcount(words[place] ^ np.uint64(query))  # type: ignore[call-arg]
+            total += popcount(words[place] ^ np.uint64(query))  # type: ignore[call-arg]
     return total
 
 
@@ -135,7 +130,7 @@ def hierarchical(items: int, bits: int) -> dict[str, Any]:
 
 
 def against_floats(ranker: Ranker, table: np.ndarray, queries: np.ndarray) -> dict[str, Any]:
-    codes, nothing = pack_signs(queries[:, : ranker.index.bits]), Ragged.empty(len(queries))
+    codes, nothing = pack_signs(queries[:, : ranker.bits]), Ragged.empty(len(queries))
     ours, _ = best_time(lambda: ranker.rank(codes, queries, nothing, K))
     index = faiss.IndexFlatIP(table.shape[1])
     index.add(table)

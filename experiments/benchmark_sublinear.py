@@ -15,7 +15,7 @@ from measuring import Results, best_time, run_name, timed
 from hashgnn_tf import HammingIndex, Recommender
 from hashgnn_tf.cli.command import Command
 from hashgnn_tf.search import threads
-from hashgnn_tf.search.codes import with_offsets
+from hashgnn_tf.search.codes import padded_queries, with_offsets
 from hashgnn_tf.settings import check_choice, setting
 
 _QUERIES, _ONE_BY_ONE, _K = 512, 64, 100
@@ -52,9 +52,7 @@ def build(kind: str, codes: np.ndarray, offsets: np.ndarray) -> Callable[..., np
 
     def search(effort: int, queries: np.ndarray) -> np.ndarray:
         setattr(index.hnsw if kind == "hnsw" else index, _EFFORTS[kind][0], effort)
-        padded = np.zeros((len(queries), index.code_size), np.uint8)
-        padded[:, : queries.shape[1]] = queries
-        return index.search(padded, _K)[1]
+        return index.search(padded_queries(queries, index.code_size), _K)[1]
 
     return search
 

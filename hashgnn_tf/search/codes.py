@@ -1,6 +1,9 @@
-"""Signs to packed bits and back, and offsets as bits."""
+"""Signs to packed bits and back, offsets as bits, and float queries as a few codes."""
 
 import numpy as np
+
+QUERY_CODES = 3  # The bits of a rounded query. More gained nothing on validation data.
+MEAN_LEVEL = 4.8
 
 
 def pack_signs(values: np.ndarray) -> np.ndarray:
@@ -22,4 +25,34 @@ def with_offsets(
     """Longer codes whose plain Hamming distance includes the item's offset, for indexes that
     know no offsets. An item gets as many extra ones as its offset, and a user gets zeros."""
     extra = np.packbits(np.arange(offsets.max()) < offsets[:, None], axis=1)
-    return np.pad(user_codes, ((0, 0), (0, extra.shape[1]))), np.hstack([item_codes, extra])
+    long_codes = np.hstack([item_codes, extra])
+    return padded_queries(user_codes, long_codes.shape[1]), long_codes
+
+
+def padded_queries(queries: np.ndarray, code_bytes: int) -> np.ndarray:
+    """Queries as long as the item codes of `with_offsets`, which have `code_bytes` bytes."""
+    padded = np.zeros((len(queries), code_bytes), np.uint8)
+    padded[:, : queries.shape[1]] = queries
+    return padded
+
+
+def round_queries(queries: np.ndarray) -> np.ndarray:
+    """Rounds float32 [n, bits] to odd integers from -7 to 7, of about `MEAN_LEVEL` in mean size.
+
+    One float division is followed by integer arithmetic, so any library gets the same result.
+    """
+    top = np.maximum(np.abs(queries).max(axis=1, keepdims=True), np.float32(1e-30))
+    fine = np.floor(queries / top * np.float32(1024)).astype(np.int32)
+    total = np.maximum(np.abs(fine).sum(axis=1, keepdims=True, dtype=np.int32), 1)
+    return 2 * np.clip(12 * queries.shape[1] * fine // (5 * total), -4, 3) + 1
+
+
+def levels_as_codes(levels: np.ndarray) -> np.ndarray:
+    """The codes, uint8 [n, 3, bits / 8], whose signs times 1, 2 and 4 add up to rounded queries."""
+    digits = (levels + 7).astype(np.uint8)[:, None] & np.array([[2], [4], [8]], np.uint8)
+    return np.packbits(digits, axis=2, bitorder="little")
+
+
+def scaled_offsets(offsets: np.ndarray, weight: float) -> np.ndarray:
+    """Offsets in the units of a rounded query, where a bit counts `MEAN_LEVEL` on average."""
+    return np.rint(MEAN_LEVEL * weight * offsets.astype(np.float64)).astype(np.int16)

@@ -8,15 +8,12 @@ from numpy.typing import ArrayLike
 from hashgnn_tf import limits
 from hashgnn_tf.data.ragged import Ragged
 from hashgnn_tf.errors import InputError
-from hashgnn_tf.search import kernel, layout, threads
-from hashgnn_tf.search.inverted import InvertedLists
+from hashgnn_tf.search.ranking.inverted import InvertedLists
+from hashgnn_tf.search.ranking.scanner import Scanner, allowed_lanes, checked_lists
 
 Exclusions = Ragged | np.ndarray | Sequence[ArrayLike]
 
 _MAX_ITEMS = 2**31 - 1
-_QUERIES_PER_GROUP = 128
-_RESULTS_PER_GROUP = 2**16  # Bounds the scratch memory when k is large.
-_BYTES_WORTH_A_THREAD = 2**21  # A shorter scan ends before another thread has woken.
 
 
 class HammingIndex:
@@ -42,8 +39,7 @@ class HammingIndex:
         if offsets is None:
             offsets = np.zeros(self._size, np.uint8)
         _check_bytes("offsets", offsets, (self._size,))
-        self._sliced = layout.slice_codes(codes, offsets)
-        self._everything = layout.as_plane(np.ones(self._size, bool))
+        self._scanner = Scanner(codes, offsets)
         self._lists = InvertedLists(codes, offsets) if approximate and self._size else None
 
     def __len__(self) -> int:
@@ -52,8 +48,7 @@ class HammingIndex:
     @property
     def nbytes(self) -> int:
         """The memory that the index holds."""
-        parts = self._sliced.planes, self._sliced.floors, self._everything, self._lists
-        return sum(part.nbytes for part in parts if part is not None)
+        return self._scanner.nbytes + (0 if self._lists is None else self._lists.nbytes)
 
     def search(
         self,
@@ -78,51 +73,16 @@ class HammingIndex:
         """
         _check_bytes("queries", queries, ("q", self.bits // 8))
         k = limits.check_k(k)
-        queries = np.array(queries, order="C")  # One array type, so one compilation.
         excluded = self._exclusions(exclude, len(queries))
         probes = limits.check_integer("probes", probes, 1, _MAX_ITEMS)
-        if allowed is not None:
-            return self._scan(queries, k, excluded, self._allowed_lanes(allowed))
-        if self._lists is None or not len(queries):
-            return self._scan(queries, k, excluded, self._everything)
+        if allowed is not None or self._lists is None or not len(queries):
+            lanes = allowed_lanes(allowed, self._size)
+            return self._scanner.search(queries[:, None], k, excluded, lanes)
         ids, distances = self._lists.search(queries, k, excluded, probes)
         if len(short := np.flatnonzero(ids[:, -1] < 0)):
-            again = self._scan(queries[short], k, excluded.take(short), self._everything)
+            again = self._scanner.search(queries[short, None], k, excluded.take(short))
             ids[short], distances[short] = again
         return ids, distances
-
-    def _scan(
-        self, queries: np.ndarray, k: int, excluded: Ragged, lanes: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        # Too few queries to occupy the threads: the threads share out the items instead.
-        planes = self._sliced.planes
-        idle = threads.thread_count() // max(1, len(queries))
-        shards = max(1, min(idle, planes.nbytes // _BYTES_WORTH_A_THREAD))
-        ids = np.empty((shards, len(queries), k), np.int64)
-        distances = np.empty(ids.shape, np.int32)
-
-        def scan(task: tuple[int, slice]) -> None:
-            shard, rows = task
-            kernel.scan(
-                *self._sliced,
-                len(planes) * shard // shards,
-                len(planes) * (shard + 1) // shards,
-                lanes,
-                queries[rows],
-                excluded.starts[rows.start : rows.stop + 1],
-                excluded.values,
-                ids[shard, rows],
-                distances[shard, rows],
-            )
-
-        groups = threads.row_slices(len(queries), min(_QUERIES_PER_GROUP, _RESULTS_PER_GROUP // k))
-        tasks = [(shard, rows) for rows in groups for shard in range(shards)]
-        if len(queries) * planes.nbytes < _BYTES_WORTH_A_THREAD:
-            for task in tasks:
-                scan(task)
-        else:
-            threads.run_all(scan, tasks)
-        return _merge(ids, distances)
 
     def _exclusions(self, exclude: Exclusions | None, query_count: int) -> Ragged:
         if exclude is None:
@@ -133,10 +93,7 @@ class HammingIndex:
                 f"Received: {exclude!r:.80}"
             )
         if isinstance(exclude, Ragged):
-            starts = np.array(exclude.starts, np.int64)
-            if starts[0] != 0 or starts[-1] != len(exclude.values) or (np.diff(starts) < 0).any():
-                raise InputError("exclude has row starts that do not fit its values.")
-            return Ragged(starts, np.array(exclude.values, np.int32))
+            return checked_lists("exclude", exclude, query_count)
         try:
             rows = [np.asarray(list(row) if isinstance(row, set) else row) for row in exclude]
         except ValueError as error:
@@ -151,15 +108,6 @@ class HammingIndex:
         ids = np.concatenate([np.zeros(0, np.int64), *(row.astype(np.int64) for row in rows)])
         owners = np.repeat(np.arange(query_count), [len(row) for row in rows])
         return Ragged.from_pairs(owners[ids >= 0], ids[ids >= 0], query_count)
-
-    def _allowed_lanes(self, allowed: np.ndarray) -> np.ndarray:
-        allowed = np.asarray(allowed)
-        if allowed.dtype != bool or allowed.shape != (self._size,):
-            raise InputError(
-                f"allowed must be bool [{self._size}]. "
-                f"Received: {allowed.dtype} {list(allowed.shape)}"
-            )
-        return layout.as_plane(allowed)
 
 
 def _check_bytes(name: str, array: object, shape: tuple[int | str, ...]) -> None:
@@ -176,13 +124,3 @@ def _check_bytes(name: str, array: object, shape: tuple[int | str, ...]) -> None
         return
     wanted = ", ".join(map(str, shape))
     raise InputError(f"{name} must be a uint8 array [{wanted}]. Received: {received}")
-
-
-def _merge(ids: np.ndarray, distances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Joins the shards' results. Shards are in id order, so a stable sort keeps the tie rule."""
-    if len(ids) == 1:
-        return ids[0], distances[0]
-    k = ids.shape[2]
-    ids, distances = np.concatenate(ids, axis=1), np.concatenate(distances, axis=1)
-    best = np.argsort(distances, axis=1, kind="stable")[:, :k]
-    return np.take_along_axis(ids, best, 1), np.take_along_axis(distances, best, 1)

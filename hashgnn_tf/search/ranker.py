@@ -1,38 +1,86 @@
-"""`Ranker`: the three kinds of search over one catalogue, by row number."""
+"""`Ranker`: every kind of search over one catalogue, by row number."""
 
 import functools
+from numbers import Real
 
 import numpy as np
 
 from hashgnn_tf import limits
 from hashgnn_tf.data.ragged import Ragged
 from hashgnn_tf.errors import InputError
-from hashgnn_tf.search import float_kernels, threads
-from hashgnn_tf.search.index import HammingIndex
+from hashgnn_tf.search import threads
+from hashgnn_tf.search.kernels import keys, layout, lists, products, votes
+from hashgnn_tf.search.ranking import exhaustive
+from hashgnn_tf.search.ranking.code_search import CODE_SEARCHES, CodeSearch
+from hashgnn_tf.search.ranking.neighbours import Neighbours, checked_weights
+from hashgnn_tf.search.ranking.quantised import QuantisedTable, read_only
+from hashgnn_tf.search.ranking.scanner import allowed_lanes, checked_lists
 from hashgnn_tf.settings import check_choice
 
-SEARCHES = ("hierarchical", "hamming", "continuous")
+SEARCHES = ("hierarchical", "hamming", "continuous")  # Those that are evaluated unless told.
+ALL_SEARCHES = (*SEARCHES, "asymmetric")
 CANDIDATES = 500
-_CANDIDATES_AT_A_TIME = 2**16
-_QUERY_TILE, _ITEM_TILE = 256, 2048
+ASYMMETRIC_WEIGHT = 1.1
+JOINING_VOTES = 0.02  # With more votes than this, an item is a candidate whatever its code.
+_CANDIDATES_AT_A_TIME, _QUERIES_AT_A_TIME = 2**16, 256
 
 Ranking = tuple[np.ndarray, np.ndarray]
 
 
 class Ranker:
-    """Ranks items by code distance plus offset, by inner product plus bias, or by both in turn."""
+    """Ranks items by their codes, by their embeddings, or by both in turn.
+
+    | search | score |
+    | --- | --- |
+    | hamming | -(Hamming distance + offset) |
+    | asymmetric | -(the rounded query's sizes where the signs differ + `scaled_offsets`) |
+    | continuous | inner product + (bias + `neighbour_weight` * the history's votes) |
+    | hierarchical | the same, among the nearest codes and the items above `JOINING_VOTES` |
+
+    Args:
+        codes: uint8 [n, bits / 8].
+        offsets: uint8 [n].
+        embeddings: [n, width], floats or a `QuantisedTable`.
+        biases: [n].
+        picker: The search that picks the candidates of hierarchical search.
+        asymmetric_weight: How much more an offset counts in asymmetric than in Hamming search.
+        neighbours: Whom a history votes for. None, or a weight of 0, leaves the votes out.
+        neighbour_weight: What a vote adds to a score.
+    """
 
     def __init__(
-        self, codes: np.ndarray, offsets: np.ndarray, embeddings: np.ndarray, biases: np.ndarray
+        self,
+        codes: np.ndarray,
+        offsets: np.ndarray,
+        embeddings: np.ndarray | QuantisedTable,
+        biases: np.ndarray,
+        *,
+        picker: str = "hamming",
+        asymmetric_weight: float = ASYMMETRIC_WEIGHT,
+        neighbours: Neighbours | None = None,
+        neighbour_weight: float = 0.0,
     ) -> None:
-        if embeddings.ndim != 2 or not len(codes) == len(embeddings) == len(biases):
-            raise InputError("Every item needs one code, one embedding and one bias.")
-        self._codes, self._offsets = codes, offsets
-        self._embeddings, self._biases = _frozen_floats(embeddings), _frozen_floats(biases)
-
-    @functools.cached_property
-    def index(self) -> HammingIndex:
-        return HammingIndex(self._codes, self._offsets)
+        lengths = {
+            len(offsets),
+            len(embeddings),
+            len(biases),
+            len(codes if neighbours is None else neighbours),
+        }
+        if embeddings.ndim != 2 or lengths != {len(codes)}:
+            raise InputError(
+                "Every item needs one code, offset, embedding, bias and neighbourhood."
+            )
+        if (codes.ndim, codes.dtype, offsets.ndim, offsets.dtype) != (2, np.uint8, 1, np.uint8):
+            raise InputError("Codes must be uint8 [n, bits / 8], and offsets uint8 [n].")
+        check_choice("picker", picker, CODE_SEARCHES)
+        self.bits = limits.check_bits(8 * codes.shape[1])
+        weight = _checked_weight("asymmetric_weight", asymmetric_weight, 16)
+        self._by_code, self._picker = CodeSearch(codes, offsets, weight), picker
+        packed = isinstance(embeddings, QuantisedTable)
+        self._table = embeddings if packed else read_only(np.asarray(embeddings), np.float32)
+        self._biases = read_only(biases, np.float32)
+        self._vote = np.float32(_checked_weight("neighbour_weight", neighbour_weight, 1e30))
+        self._neighbours = neighbours if self._vote else None
 
     def rank(
         self,
@@ -44,41 +92,74 @@ class Ranker:
         search: str = "hierarchical",
         candidates: int = CANDIDATES,
         allowed: np.ndarray | None = None,
+        history: Ragged | None = None,
+        history_weights: np.ndarray | None = None,
     ) -> Ranking:
-        """Rows, int64 [queries, k], and scores, best first. Row -1 pads a short answer.
+        """Rows, int64 [queries, k], and scores, best first. Row -1 pads a short answer, and ties
+        go to the lower row.
 
-        A Hamming score is minus the distance. Ties go to the lower row.
+        Args:
+            excluded: Each query's rows to leave out.
+            allowed: bool [n], for every query.
+            history: Each query's items, in any order, which vote for their neighbours.
+            history_weights: One for each of `history.values`; by default all count alike.
         """
-        check_choice("search", search, SEARCHES)
-        candidates = limits.check_integer("candidates", candidates, 1, limits.MAX_K)
-        if embeddings.shape != (len(codes), self._embeddings.shape[1]):
-            raise InputError(f"Query embeddings have the wrong shape: {embeddings.shape}")
-        if search == "hamming":
-            rows, distances = self.index.search(codes, k, excluded, allowed=allowed)
+        queries, size = self._checked_queries(codes, embeddings, search), len(self._biases)
+        k, candidates = (
+            limits.check_k(k),
+            limits.check_integer("candidates", candidates, 1, limits.MAX_K),
+        )
+        excluded = checked_lists("excluded", excluded, len(codes), size)
+        if not lists.all_rising(excluded.starts, excluded.values):
+            excluded = Ragged.from_pairs(excluded.row_of_each_value(), excluded.values, len(codes))
+        lanes = allowed_lanes(allowed, size)
+        if search in CODE_SEARCHES:
+            rows, distances = self._by_code.nearest(search, codes, queries, k, excluded, lanes)
             return rows, np.where(rows < 0, -np.inf, (-distances).astype(np.float32))
 
-        queries = _frozen_floats(embeddings)
-        keys = np.full((len(codes), k), float_kernels.NO_KEY)
+        history, weights = self._checked_history(history, history_weights, len(codes))
+        rows, scores = np.empty((len(codes), k), np.int64), np.empty((len(codes), k), np.float32)
+
+        def rerank(part: slice, nearest: np.ndarray, least_votes: float) -> None:
+            if self._neighbours is None or history is None:
+                (starts, listed), counted = lists.without_padding(nearest), None
+            else:
+                starts, listed, counted = self._neighbours.count(
+                    votes.join_neighbours,
+                    _part(history, part),
+                    weights,
+                    nearest,
+                    (_part(excluded, part).starts, excluded.values),
+                    self._everything if lanes is None else lanes,
+                    np.float32(least_votes),
+                )
+            scored = self._float_scores(search, queries[part], starts, listed, counted)
+            best = keys.best_keys(starts, listed, scored, k)
+            best.sort()
+            keys.split_keys(best, rows[part], scores[part])
+
         if search == "continuous":
-            self._scan_floats(queries, excluded, allowed, keys)
-            # A matrix product rounds by the shape of its batch, so the best are scored again.
-            best, _ = float_kernels.split_keys(keys)
-            keys = float_kernels.keys_in_order(queries, self._embeddings, self._biases, best)
-            return float_kernels.split_keys(np.sort(keys))
+            biases = self._biases if allowed is None else np.where(allowed, self._biases, -np.inf)
+            for start in range(0, len(codes), exhaustive.QUERY_TILE):
+                part = slice(start, start + exhaustive.QUERY_TILE)
+                # Votes only raise a score, so the best have votes or are among the best without.
+                mine = _part(excluded, part)
+                rerank(part, exhaustive.best_rows(self._table, biases, queries[part], mine, k), 0)
+            return rows, scores
 
-        index, wanted = self.index, max(k, min(candidates, len(self._codes)))
+        wanted = max(k, min(candidates, size))
+        self._by_code.scanner(self._picker)  # Built once, before the threads start.
 
-        def rerank(rows: slice) -> None:
-            mine = excluded.take(np.arange(rows.start, rows.stop))
-            nearest, _ = index.search(codes[rows], wanted, mine, allowed=allowed)
-            scored = float_kernels.candidate_keys(
-                queries[rows], self._embeddings, self._biases, nearest
+        def pick_and_rerank(part: slice) -> None:
+            mine = _part(excluded, part)
+            nearest, _ = self._by_code.nearest(
+                self._picker, codes[part], queries[part], wanted, mine, lanes
             )
-            scored.sort()
-            keys[rows] = scored[:, :k]
+            rerank(part, nearest, JOINING_VOTES)
 
-        threads.run_all(rerank, threads.row_slices(len(codes), _CANDIDATES_AT_A_TIME // wanted))
-        return float_kernels.split_keys(keys)
+        most = min(_QUERIES_AT_A_TIME, _CANDIDATES_AT_A_TIME // wanted)
+        threads.run_all(pick_and_rerank, threads.row_slices(len(codes), most))
+        return rows, scores
 
     def pair_scores(
         self,
@@ -87,47 +168,72 @@ class Ranker:
         items: Ragged,
         *,
         search: str = "hierarchical",
+        history: Ragged | None = None,
+        history_weights: np.ndarray | None = None,
     ) -> np.ndarray:
         """The score that `rank` gives each query's items: float32, one for each `items.values`.
 
         A query's items may come in any order, and may repeat.
         """
-        check_choice("search", search, SEARCHES)
-        if embeddings.shape != (len(codes), self._embeddings.shape[1]) or len(items) != len(codes):
-            raise InputError("Every query needs one code, one embedding and one list of items.")
-        owners, rows = items.row_of_each_value(), items.values.astype(np.int64)
-        if len(rows) and not 0 <= rows.min() <= rows.max() < len(self._codes):
-            raise InputError(f"Item rows must be from 0 to {len(self._codes) - 1}.")
-        if search == "hamming":
-            differing = np.bitwise_count(codes[owners] ^ self._codes[rows])
-            return (-differing.sum(axis=1, dtype=np.int32) - self._offsets[rows]).astype(np.float32)
-        exhaustive = search == "continuous"
-        keys = (float_kernels.keys_in_order if exhaustive else float_kernels.candidate_keys)(
-            _frozen_floats(embeddings[owners]), self._embeddings, self._biases, rows[:, None]
-        )
-        return float_kernels.split_keys(keys)[1][:, 0]
+        queries = self._checked_queries(codes, embeddings, search)
+        items = checked_lists("items", items, len(codes), len(self._biases))
+        rows, counted = items.values.astype(np.int64), None
+        if search in CODE_SEARCHES:
+            return self._by_code.scores(search, codes, queries, items)
+        history, weights = self._checked_history(history, history_weights, len(codes))
+        if self._neighbours is not None and history is not None:
+            counted = self._neighbours.count(votes.votes_for, history, weights, items.starts, rows)
+        return self._float_scores(search, queries, items.starts, rows, counted)
 
-    def _scan_floats(
-        self, queries: np.ndarray, excluded: Ragged, allowed: np.ndarray | None, keys: np.ndarray
-    ) -> None:
-        biases = self._biases if allowed is None else np.where(allowed, self._biases, -np.inf)
-        for first in range(0, len(queries), _QUERY_TILE):
-            rows = np.arange(first, min(first + _QUERY_TILE, len(queries)))
-            mine = excluded.take(rows)
-            order = np.argsort(mine.values)
-            owners, items = mine.row_of_each_value()[order], mine.values[order]
-            for start in range(0, len(biases), _ITEM_TILE):
-                tile = slice(start, start + _ITEM_TILE)
-                scores = queries[rows] @ self._embeddings[tile].T
-                scores += biases[tile]
-                inside = slice(*np.searchsorted(items, [tile.start, tile.stop]))
-                scores[owners[inside], items[inside] - start] = -np.inf
-                float_kernels.keep_best(scores, start, keys[first : first + _QUERY_TILE])
-        keys.sort()
+    @functools.cached_property
+    def _everything(self) -> np.ndarray:
+        return layout.as_plane(np.ones(len(self._biases), bool))
+
+    def _float_scores(
+        self,
+        search: str,
+        queries: np.ndarray,
+        starts: np.ndarray,
+        rows: np.ndarray,
+        counted: np.ndarray | None,
+    ) -> np.ndarray:
+        scores = self._biases.take(rows)
+        if counted is not None:
+            scores += self._vote * counted
+        if isinstance(self._table, QuantisedTable):
+            self._table.add_products(queries, starts, rows, scores)
+        elif search == "continuous":
+            products.add_products_in_order(self._table, queries, starts, rows, scores)
+        else:
+            products.add_products(self._table, queries, starts, rows, scores)
+        return scores
+
+    def _checked_queries(
+        self, codes: np.ndarray, embeddings: np.ndarray, search: str
+    ) -> np.ndarray:
+        check_choice("search", search, ALL_SEARCHES)
+        if codes.dtype != np.uint8 or codes.shape[1:] != (self.bits // 8,):
+            raise InputError(f"Query codes have the wrong type: {codes.dtype} {codes.shape}")
+        narrow = "asymmetric" in (search, self._picker) and self._table.shape[1] < self.bits
+        if narrow or embeddings.shape != (len(codes), self._table.shape[1]):
+            raise InputError(f"Query embeddings have the wrong shape: {embeddings.shape}")
+        return read_only(embeddings, np.float32)
+
+    def _checked_history(
+        self, history: Ragged | None, weights: np.ndarray | None, count: int
+    ) -> tuple[Ragged | None, np.ndarray]:
+        if self._neighbours is None or history is None:
+            return None, np.empty(0, np.float32)
+        history = checked_lists("history", history, count, len(self._biases))
+        return history, checked_weights(weights, len(history.values))
 
 
-def _frozen_floats(array: np.ndarray) -> np.ndarray:
-    """A read-only view, so that trained and memory-mapped arrays share one compiled kernel."""
-    view = np.ascontiguousarray(array, np.float32).view()
-    view.flags.writeable = False
-    return view
+def _part(ragged: Ragged, rows: slice) -> Ragged:
+    """Some rows without a copy. Their starts still count from the first value of all."""
+    return Ragged(ragged.starts[rows.start : rows.stop + 1], ragged.values)
+
+
+def _checked_weight(name: str, value: object, most: float) -> float:
+    if not isinstance(value, Real) or not 0 <= float(value) <= most:
+        raise InputError(f"{name} must be a number from 0 to {most:g}. Received: {value!r}")
+    return float(value)

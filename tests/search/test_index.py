@@ -110,7 +110,9 @@ def test_equals_numpy_without_avx512(monkeypatch, tmp_path):
     monkeypatch.setitem(helpers.ENVIRONMENT, "NUMBA_CPU_NAME", "generic")
     monkeypatch.setitem(helpers.ENVIRONMENT, "NUMBA_CACHE_DIR", os.fspath(tmp_path))
     code = (
-        "from tests.search.test_index import *; check(np.random.default_rng(0), 3000, 8, 50, 9, 7)"
+        "from tests.search.test_index import *; rng = np.random.default_rng(0)\n"
+        "for width in (1, 21): check(rng, 3000, width, 50, 9, 7)\n"
+        "from tests.search.test_ranker import check_asymmetric; check_asymmetric(rng, 64, 3000, 50)"
     )
     result = helpers.python("-c", code)
     assert result.returncode == 0, result.stderr

@@ -6,7 +6,7 @@ import numpy as np
 
 from hashgnn_tf.data.ragged import Ragged, pair_keys
 from hashgnn_tf.errors import InputError
-from hashgnn_tf.search.codes import with_offsets
+from hashgnn_tf.search.codes import padded_queries, with_offsets
 
 _LISTS_PER_ROOT, _TRAINING_CODES_PER_LIST = 2, 40
 _MOST_SPARE = 256  # Results fetched beyond k, for those that turn out to be excluded.
@@ -38,8 +38,7 @@ class InvertedLists:
     ) -> tuple[np.ndarray, np.ndarray]:
         """As `HammingIndex.search`, but a row may be short although eligible items are left."""
         spare = min(int(excluded.lengths().max(initial=0)), _MOST_SPARE)
-        padded = np.zeros((len(queries), self._index.code_size), np.uint8)
-        padded[:, : queries.shape[1]] = queries
+        padded = padded_queries(queries, self._index.code_size)
         distances, ids = self._index.search(
             padded, k + spare, params=self._parameters(nprobe=probes)
         )

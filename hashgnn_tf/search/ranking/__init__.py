@@ -1,0 +1,1 @@
+"""The parts of `Ranker` and `HammingIndex`, and the tables that they read. All by row number."""

@@ -33,9 +33,12 @@ setup(
     ],
     extras_require={
         "bench": ["faiss-cpu>=1.16", "implicit>=0.7.3", "threadpoolctl>=3.5"],
+        "excel": ["openpyxl>=3.1.5"],
         "dev": [
             "hypothesis>=6.100",
             "mypy>=2",
+            "openpyxl>=3.1.5",
+            "polars>=2.2",
             "pytest>=9",
             "pytest-xdist>=3.6",
             "ruff>=0.17",

@@ -23,7 +23,8 @@ def id_list(listed: str | None, file: str | None = None) -> list[str] | None:
     except csv.Error as error:
         raise InputError(f"The quotation marks in {listed!r} do not pair up.") from error
     if file is not None:
-        from hashgnn_tf.data.reading.streams import Lines, open_bytes
+        from hashgnn_tf.data.reading.lines import Lines
+        from hashgnn_tf.data.reading.streams import open_bytes
 
         try:
             with open_bytes(as_path(file), None, []) as stream:

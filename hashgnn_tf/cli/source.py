@@ -29,10 +29,11 @@ class AttributeFlags:
     attribute_header: bool | None = setting(None, "As --header, for those tables.")
     attribute_encoding: str | None = setting(None, "As --encoding, for those tables.")
     attribute_member: str | None = setting(None, "As --member, for those tables.")
+    attribute_sheet: str | None = setting(None, "As --sheet, for those tables.")
 
     def read(self) -> list[Attributes | None]:
         """The users' table and the items'."""
-        names = ("delimiter", "header", "encoding", "member")
+        names = ("delimiter", "header", "encoding", "member", "sheet")
         options = {name: getattr(self, f"attribute_{name}") for name in names}
         tables = []
         for side in ("user", "item"):

@@ -11,8 +11,9 @@ from hashgnn_tf.data import splits
 from hashgnn_tf.data.download import RemoteFile, download
 from hashgnn_tf.data.generate import GENERATED_MARK, planted_interactions
 from hashgnn_tf.data.interactions import Interactions
+from hashgnn_tf.data.reading.folders import folder_files
 from hashgnn_tf.data.reading.options import ReadOptions
-from hashgnn_tf.data.reading.read import apply_filters, folder_files, read_source
+from hashgnn_tf.data.reading.read import apply_filters, read_source
 from hashgnn_tf.errors import InputError
 from hashgnn_tf.progress import logger
 from hashgnn_tf.settings import check_choice, from_keywords
@@ -93,7 +94,7 @@ def data_folder(data_dir: StrPath | None = None) -> Path:
 
 
 def locate(source: StrPath, data_dir: StrPath | None = None) -> list[Path]:
-    """The file, or the train and test files, of a name or path. Downloads what is missing."""
+    """The file, the folder of parts, or the train and test files. Downloads what is missing."""
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A data set is a name or a path. Received: {type(source).__name__}")
     name = os.fspath(source)

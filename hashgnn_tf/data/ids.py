@@ -1,11 +1,13 @@
-"""`IdMap`: text ids to row numbers and back."""
+"""`IdMap`: text ids to row numbers and back. `id_text`: what counts as an id."""
 
 from __future__ import annotations
 
 import bisect
+import datetime
 import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 
@@ -72,15 +74,53 @@ class IdMap:
         return int(self.order[place]) if found else -1
 
 
-def as_ids(name: str, values: Iterable[str | int]) -> list[str]:
-    """A caller's ids as text. Whole numbers stand for their digits, as they do in a DataFrame."""
-    if isinstance(values, str | bytes) or not isinstance(values, Iterable):
+def id_text(value: Any) -> str | None:
+    """The text that a value stands for as an id, in a DataFrame and in a query alike.
+
+    None if it is no id: a missing value, a collection, bytes that are not UTF-8, or a float that
+    has lost its spelling by being a fraction or too large.
+    """
+    if isinstance(value, str):
+        return str.__str__(value)  # The text itself, even of an enum.
+    if isinstance(value, bytes | bytearray):
+        try:
+            return value.decode()
+        except UnicodeDecodeError:
+            return None
+    if isinstance(value, bool | np.bool_):
+        return str(value).lower()
+    if isinstance(value, Integral):
+        return str(int(value))
+    if isinstance(value, float | np.floating):
+        exact = value.is_integer() and abs(int(value)) <= 2 ** (np.finfo(type(value)).nmant + 1)
+        return str(int(value)) if exact else None
+    if hasattr(value, "as_py"):  # An Arrow scalar.
+        return id_text(value.as_py())
+    if value is None or isinstance(value, Iterable) or str(value) in ("<NA>", "NaT", "NaN"):
+        return None
+    if isinstance(value, np.datetime64):
+        return str(value).replace("T", " ")
+    if isinstance(value, datetime.datetime) and value.tzinfo is None:
+        moment = getattr(value, "asm8", None)  # pandas' own, in its unit.
+        return id_text(np.datetime64(value, "us") if moment is None else moment)
+    # UUIDs, dates, decimals and the like print as people know them. A bare object does not.
+    return None if type(value).__str__ is object.__str__ else str(value)
+
+
+def as_ids(name: str, values: Iterable[Any]) -> list[str]:
+    """A caller's ids as text, by the rule of `id_text`."""
+    if isinstance(values, Mapping) or hasattr(values, "columns"):
+        raise InputError(
+            f"{name} must be a list of ids, not a {type(values).__name__}. Pass the keys, the "
+            "values or the column that you mean."
+        )
+    if isinstance(values, str | bytes) or not np.iterable(values):
         raise InputError(f"{name} must be a list of ids, such as ['a', 'b']. Received: {values!r}")
-    ids = list(values)
-    for value in ids:
-        if not isinstance(value, str | Integral):
+    texts = []
+    for value in values:
+        if (text := value if type(value) is str else id_text(value)) is None:
             raise InputError(f"{name} must hold text or whole numbers. Received: {value!r}")
-    texts = [str(value) for value in ids]
+        texts.append(text)
     try:
         "".join(texts).encode()
     except UnicodeEncodeError as error:

@@ -2,7 +2,6 @@ import csv
 import gzip
 import io
 import json
-import zipfile
 
 import numpy as np
 import pandas as pd
@@ -11,8 +10,9 @@ import scipy.sparse
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hashgnn_tf import InputError, limits, read_interactions
+from hashgnn_tf import InputError, read_interactions
 from hashgnn_tf.data.splits import time_split
+from tests.data.packing import zipped
 from tests.helpers import ODD_IDS, pairs_of
 
 CLEAN = (
@@ -26,14 +26,6 @@ PAIRS = [("José", "007"), ("anna", "1e5"), ("anna", "NA")]
 TIMES = [1705314600, 1706918400, 1711358100]
 FRAME = pd.read_csv(io.StringIO(CLEAN), dtype=str, keep_default_na=False)
 TYPED = FRAME.astype({"rating": float, "time": "datetime64[ns]", "user": "category"})
-
-
-def zipped(members):
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w") as archive:
-        for name, content in members.items():
-            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)  # No date.
-    return buffer.getvalue()
 
 
 SPELLINGS = {
@@ -203,8 +195,8 @@ def test_flags_override(read):
         (CLEAN + "b,x,5,soon\n", {"time_column": "time"}, "Line 5: 'soon'"),
         (json.dumps({"user": 1, "item": 2}) + "\n{oops\n", {}, "Line 2"),
         ('// note\n{"user": 1, "item": 2}\n', {}, "Line 1"),
-        ('{"user": [1], "item": 2}\n', {}, "Line 1"),
-        ('[{"user": 1, "item": 2}]', {}, "JSON Lines"),
+        ('{"user": true, "item": 2}\n', {}, "Line 1"),
+        ('[{"user": 1, "item": 2}', {}, "not sound JSON"),
         ("Вера,x\n".encode("cp1251"), {}, "--encoding"),
         (CLEAN.encode() + b"\xe9,x,1,1\n", {}, "Line 5.*--encoding"),
         (b"\x89PNG\r\n\x1a\n\0\0", {}, "zero byte"),
@@ -268,7 +260,7 @@ def test_awkward_but_clear_layouts(read, content):
         ("0,1\n" + lines("u{m},i{n}"), "--user_column"),
         ("source,target\n" + lines("u{m},i{n}", 6), "--user_column.*--noheader"),
         ("user_id:token\titem_id:token_seq\n" + lines("u{n}\ti1 i2"), "--item_column"),
-        (lines("[{n}, {m}]"), "JSON Lines"),
+        (lines("[{n}, {m}]") + "[1, 2, 3]", "JSON Lines"),
     ],
     ids=lambda value: value[:30],
 )
@@ -301,14 +293,3 @@ def test_parquet_parts_an_index_and_an_unused_column(tmp_path):
     (tmp_path / "_SUCCESS").touch()
     assert pairs_of(read_interactions(tmp_path)) == PAIRS
     assert pairs_of(read_interactions(FRAME.assign(rating=[[1]] * 3).set_index("user"))) == PAIRS
-
-
-def test_size_limits(read, monkeypatch):
-    with pytest.raises(InputError, match="unpacks to more"):
-        read(zipped({"a.csv": "a,b\n" * 2**25}))
-    monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 1000)
-    with pytest.raises(InputError, match="unpacks to more"):
-        read(gzip.compress(b"a,b\n" * 1000))
-    monkeypatch.setattr(limits, "MAX_LINE_CHARACTERS", 10)
-    with pytest.raises(InputError, match="Line 2 is over the limit"):
-        read("a,b\nc," + "d" * 20)

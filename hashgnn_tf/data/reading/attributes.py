@@ -14,8 +14,8 @@ from hashgnn_tf import limits
 from hashgnn_tf.atomic import as_path
 from hashgnn_tf.data.attributes import Attributes
 from hashgnn_tf.data.interactions import Interactions
-from hashgnn_tf.data.reading import records
 from hashgnn_tf.data.reading.features import column_features
+from hashgnn_tf.data.reading.formats import typed
 from hashgnn_tf.data.reading.frames import UNNAMED, numbered, read_frame
 from hashgnn_tf.data.reading.id_columns import is_padding
 from hashgnn_tf.data.reading.names import id_places
@@ -24,7 +24,7 @@ from hashgnn_tf.errors import InputError
 from hashgnn_tf.progress import logger, name_some
 from hashgnn_tf.settings import check_choice
 
-_LOG_FLAG = re.compile("--(encoding|member)")  # As the code shared with logs names them.
+_LOG_FLAG = re.compile("--(encoding|member|sheet)")  # As the code shared with logs names them.
 
 
 def read_attributes(
@@ -36,30 +36,37 @@ def read_attributes(
     header: bool | None = None,
     encoding: str | None = None,
     member: str | None = None,
+    sheet: str | None = None,
 ) -> Attributes:
     """Reads ids, and columns of numbers, dates, categories and lists.
 
     Args:
-        source: A DataFrame, or the path of a delimited, JSON Lines or Parquet file.
+        source: A DataFrame or Arrow table, or the path of a file in a format that logs come in.
         side: "user" or "item": whose ids the table has.
         id_column: A name, or a position from 1. By default the one named as such, else the first.
-        delimiter: As for `read_interactions`; so are the next three.
+        delimiter: As for `read_interactions`; so are the next four.
         header: Whether the first row names the columns.
         encoding: The text encoding.
         member: The file to read inside a zip archive.
+        sheet: The sheet to read in an Excel workbook.
     """
     check_choice("side", side, ("user", "item"))
-    options = ReadOptions(delimiter=delimiter, header=header, encoding=encoding, member=member)
+    options = ReadOptions(
+        delimiter=delimiter, header=header, encoding=encoding, member=member, sheet=sheet
+    )
+    if typed.is_arrow(source):
+        source = typed.whole_frame(source)
     if not isinstance(source, str | os.PathLike | pd.DataFrame):
         raise InputError(
             f"Attributes come from a path or a DataFrame. Received: {type(source).__name__}"
         )
     notes: list[str] = []
+    source = source if isinstance(source, pd.DataFrame) else as_path(source)
     try:
         if isinstance(source, pd.DataFrame):
             frame = numbered(source)
         else:
-            frame = read_frame(as_path(source), options, notes)
+            frame = read_frame(source, options, notes)
         return _to_attributes(frame, side, id_column, notes)
     except (InputError, UnicodeEncodeError) as error:
         name = "The DataFrame" if isinstance(source, pd.DataFrame) else source
@@ -173,7 +180,7 @@ def _id_place(names: list[str], side: str, id_column: str | int | None, first: i
 
 
 def _ids(column: pd.Series, side: str) -> pd.Series:
-    ids = pd.Series(records.series_as_text(side, column).fill_null("").to_pylist(), column.index)
+    ids = pd.Series(typed.series_as_text(side, column).fill_null("").to_pylist(), column.index)
     trimmed = ids.str.strip(" \t")
     if is_padding(ids, (trimmed != ids).to_numpy()):
         ids = trimmed

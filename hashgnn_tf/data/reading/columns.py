@@ -153,6 +153,8 @@ class Columns:
             doubt = f"Found no {role} column: {self._offer()}. Name it with --{role}_column."
             if role in ("user", "item") and self._names is not None:
                 doubt += " If that row is no header, give --noheader or --skip_lines."
+            if role == "item" and self._names is not None and self._width > 3:
+                doubt += " If the columns are the items, give --format=matrix."
         if role in ("user", "item"):
             raise InputError(doubt)
         self.doubts[role] = doubt

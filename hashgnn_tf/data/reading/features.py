@@ -1,5 +1,6 @@
 """Turns one column of attributes into sparse features: as numbers, categories or lists."""
 
+import collections
 import re
 from typing import NamedTuple
 
@@ -89,7 +90,18 @@ def as_lists(name: str, cells: pd.Series, certain: bool = False) -> pd.Series | 
         again = entries.isin(lists.explode().astype("str").str.strip().pipe(_repeated))
         if len(entries) and (certain or mark == "|" or again.mean() >= _MOSTLY):
             return lists
-    return None
+    return next(filter(_share_names, (texts.str.split(mark, regex=False) for mark in ";,/")), None)
+
+
+def _share_names(lists: pd.Series) -> bool:
+    """Whether these are lists such as a book's authors, though most names come only once: in
+    half of them a name stands alone in another row, or leads a different list too."""
+    cells = {tuple(one.strip() for one in cell) for cell in lists}
+    alone = {cell[0] for cell in cells if len(cell) == 1}
+    several = [cell for cell in cells if len(cell) > 1]
+    leads = collections.Counter(cell[0] for cell in several if " " in cell[0])
+    shared = sum(not alone.isdisjoint(cell) or leads[cell[0]] > 1 for cell in several)
+    return 2 * shared >= len(several) > 0
 
 
 def _unbracketed(cell: str | list[str]) -> str | list[str]:

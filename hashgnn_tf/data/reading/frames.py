@@ -1,20 +1,20 @@
 """A whole file as a DataFrame, for tables in which every column matters."""
 
-import io
+import dataclasses
 import itertools
 import re
 from pathlib import Path
 
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 
-from hashgnn_tf.data.reading import columns, records
-from hashgnn_tf.data.reading.dialect import BadQuotes, Dialect, Row, is_blank, usual_width
+from hashgnn_tf.data.reading import columns
+from hashgnn_tf.data.reading.formats import json_text, typed, workbook
+from hashgnn_tf.data.reading.formats.dialect import BadQuotes, Dialect, Row, is_blank, usual_width
+from hashgnn_tf.data.reading.formats.sniff import stated
+from hashgnn_tf.data.reading.lines import GUESSED, Lines
 from hashgnn_tf.data.reading.names import id_places
 from hashgnn_tf.data.reading.options import ReadOptions
-from hashgnn_tf.data.reading.sniff import stated
-from hashgnn_tf.data.reading.streams import GUESSED, Lines, open_bytes
+from hashgnn_tf.data.reading.streams import open_bytes, package_of
 from hashgnn_tf.data.reading.table import Table
 from hashgnn_tf.errors import InputError
 
@@ -25,27 +25,33 @@ _MOST_TITLE_LINES = 20
 
 
 def read_frame(path: Path, options: ReadOptions, notes: list[str]) -> pd.DataFrame:
-    """Delimited text, JSON Lines or Parquet. The index counts the lines or rows from 1.
+    """Delimited text, JSON, a workbook, Parquet or Arrow. The index counts lines or rows from 1.
 
     Text stays text. Without a header the columns are named "1", "2" and so on.
     """
-    with open_bytes(path, options.member, notes) as stream:
-        if records.is_parquet(stream):
-            try:
-                table = pq.read_table(io.BytesIO(stream.read()))
-            except (pa.ArrowException, OSError) as error:
-                raise InputError(f"It is not a sound Parquet file ({error}).") from error
-            return numbered(table.to_pandas(integer_object_nulls=True))
+    with open_bytes(path, options.member, notes, packages=True) as stream:
+        if typed.is_columnar(stream):
+            return numbered(typed.whole_frame(stream))
+        if package_of(stream):
+            lines = list(workbook.csv_lines(stream, options.sheet, notes))
+            return _delimited(lines, workbook.as_csv(options), notes).rename_axis("row")
         text = Lines(stream, options.encoding)
         lines = list(text)
     if text.guessed:
         notes.append(GUESSED.format(flag="--attribute_encoding"))
-    if re.match(r'\s*\{\s*"', "".join(lines[:3])):
-        objects = dict(records.json_objects(lines, Table(ReadOptions())))
-        frame = pd.DataFrame(list(objects.values()), list(objects), dtype=object)
-    else:
-        frame = _delimited(lines, options, notes)
-    return frame.rename_axis("line")
+    start = "".join(lines[:3]).lstrip()
+    if start.startswith(("{", "[")) and json_text.is_json(lines[:_SAMPLE_LINES], options):
+        return _from_json(lines)
+    return _delimited(lines, options, notes).rename_axis("line")
+
+
+def _from_json(lines: list[str]) -> pd.DataFrame:
+    table = Table(ReadOptions())
+    records = dict(json_text.records(lines, table, keyed_lists=False))
+    if not all(isinstance(record, dict) for record in records.values()):
+        raise InputError("Its records must be JSON objects.")
+    frame = pd.DataFrame(list(records.values()), list(records), dtype=object)
+    return frame.rename(columns={json_text.KEY: UNNAMED}).rename_axis(table.unit)
 
 
 def numbered(frame: pd.DataFrame) -> pd.DataFrame:
@@ -60,7 +66,12 @@ def numbered(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _delimited(lines: list[str], options: ReadOptions, notes: list[str]) -> pd.DataFrame:
-    rows = [row for row in _dialect(lines, options).rows(lines) if not is_blank(row[1])]
+    dialect = _dialect(lines, options)
+    rows = list(dialect.rows(lines))
+    if dialect.delimiter == "\t" and any(type(cells) is BadQuotes for _, cells in rows):
+        rows = list(dataclasses.replace(dialect, quotes=False).rows(lines))
+        notes.append("Quotation marks are read as plain text.")
+    rows = [row for row in rows if not is_blank(row[1])]
     width, _ = usual_width(len(cells) for _, cells in rows)
     if titles := list(
         itertools.takewhile(_is_title, rows[: min(_MOST_TITLE_LINES, len(rows) - 1)])

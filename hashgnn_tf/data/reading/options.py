@@ -11,7 +11,7 @@ from hashgnn_tf import limits
 from hashgnn_tf.errors import InputError
 from hashgnn_tf.settings import check_choice, setting
 
-FORMATS = ("table", "adjacency", "jsonl", "parquet")
+FORMATS = ("table", "adjacency", "counted", "blocks", "matrix", "json", "jsonl", "parquet")
 SIGNALS = ("weight", "event", "label")  # The roles that say how much a row counts.
 _COLUMN = "a name, or a position from 1"
 
@@ -40,6 +40,7 @@ class ReadOptions:
     encoding: str | None = setting(None, "The text encoding, such as cp1251 or shift_jis.")
     time_format: str | None = setting(None, "A strptime format, such as %d/%m/%Y.")
     member: str | None = setting(None, "The file to read inside a zip archive.")
+    sheet: str | None = setting(None, "The sheet to read in an Excel workbook.")
     skip_bad_rows: bool = setting(False, "Drop and count malformed rows instead of stopping.")
     min_rating: float | None = setting(
         None, "Learn from rows rated at least this; others are seen."

@@ -4,6 +4,7 @@ import dataclasses
 import itertools
 import os
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +13,13 @@ import pandas as pd
 from hashgnn_tf.atomic import as_path
 from hashgnn_tf.data.filters import k_core
 from hashgnn_tf.data.interactions import Interactions, concatenate
-from hashgnn_tf.data.reading import records
 from hashgnn_tf.data.reading.clean import to_interactions
-from hashgnn_tf.data.reading.delimited import read_delimited
+from hashgnn_tf.data.reading.folders import folder_files, parts_of
+from hashgnn_tf.data.reading.formats import typed
+from hashgnn_tf.data.reading.formats.files import read_file
+from hashgnn_tf.data.reading.formats.matrices import read_matrix
+from hashgnn_tf.data.reading.lines import GUESSED
 from hashgnn_tf.data.reading.options import ReadOptions
-from hashgnn_tf.data.reading.streams import GUESSED, Lines, open_bytes
 from hashgnn_tf.data.reading.table import WARNING, Table
 from hashgnn_tf.errors import InputError
 from hashgnn_tf.progress import logger
@@ -24,16 +27,14 @@ from hashgnn_tf.settings import from_keywords
 
 # Western words have an accented letter here and there. Other scripts, read so, give runs of them.
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[ÂÃ][^\x00-\x7fA-ZÀ-Þ]")
-_JSON_ARRAY = re.compile(r"\[\s*[{[]|\[[^]\n]*,.*\]\s*$", re.MULTILINE)
-_JSON_OBJECT = re.compile(r'^\s*\{\s*"[^"]*"\s*:', re.MULTILINE)
 
 
 def read_interactions(source: Any, **options: Any) -> Interactions:
     """Reads a log of who touched what.
 
     Args:
-        source: The path of a file or of a folder with `train.txt` and `test.txt`, a pandas
-            DataFrame, or a SciPy sparse matrix of users by items.
+        source: The path of a file, or of a folder of parts or with `train.txt` and `test.txt`; a
+            pandas or Polars DataFrame; an Arrow table; or a SciPy sparse matrix of users by items.
         **options: Fields of `ReadOptions`, such as `user_column`, `min_rating` and `k_core`.
 
     Returns:
@@ -46,9 +47,13 @@ def read_interactions(source: Any, **options: Any) -> Interactions:
     if isinstance(source, str | os.PathLike):
         path = as_path(source)
         source = folder_files(path) if path.is_dir() else [path]
-    elif not isinstance(source, pd.DataFrame | Interactions) and not hasattr(source, "tocoo"):
+    elif not (
+        isinstance(source, pd.DataFrame | Interactions)
+        or typed.is_arrow(source)
+        or hasattr(source, "tocoo")
+    ):
         raise InputError(
-            "Interactions come from a path, a DataFrame or a SciPy sparse matrix. "
+            "Interactions come from a path, a DataFrame, an Arrow table or a SciPy sparse matrix. "
             f"Received: {type(source).__name__}"
         )
     return read_source(source, from_keywords(ReadOptions, options))
@@ -60,17 +65,13 @@ def read_source(source: Any, options: ReadOptions, allow_empty: bool = False) ->
         if dataclasses.replace(options, k_core=None) != ReadOptions():
             raise InputError("These interactions are read already: only k_core still applies.")
         return apply_filters(source, options) if options.k_core else source
-    if isinstance(source, list):
-        parts = [_read_one(path, str(path), options) for path in source]
-    else:
-        name = "The DataFrame" if isinstance(source, pd.DataFrame) else "The matrix"
-        parts = [_read_one(source, name, options)]
+    parts = [_read_one(one, options) for one in (source if isinstance(source, list) else [source])]
     return apply_filters(parts[0] if len(parts) == 1 else concatenate(parts), options, allow_empty)
 
 
 def read_rows(path: Path, options: ReadOptions) -> Interactions:
     """A file's rows in their own order, with a pair as often as it is given."""
-    rows = _read_one(path, str(path), options)
+    rows = _read_one(path, options)
     for note in rows.notes:
         logger.info(note)
     return rows
@@ -102,57 +103,45 @@ def apply_filters(
     return dataclasses.replace(data, notes=tuple(notes), min_rating=least, only_seen=only_seen)
 
 
-def folder_files(folder: Path) -> list[Path]:
-    """A folder's `train.txt` and `test.txt`, its Parquet parts, or its one log."""
-    for names in (["train.txt", "test.txt"], ["all.txt"], ["ratings.csv"], ["ratings.dat"]):
-        if all((folder / name).is_file() for name in names):
-            return [folder / name for name in names]
-    files = [path for path in folder.iterdir() if path.is_file() and path.name[0] not in "._"]
-    if files and all(path.name.startswith("part") and path.suffix == ".parquet" for path in files):
-        return sorted(files)
-    if len(files) != 1:
-        raise InputError(f"{folder} does not hold train.txt and test.txt. Name the file to read.")
-    return files
-
-
-def _read_one(source: Any, name: str, options: ReadOptions) -> Interactions:
+def _read_one(source: Any, options: ReadOptions) -> Interactions:
     table = Table(options)
+    name, reader = _reader_for(source)
     try:
-        if isinstance(source, Path):
-            return _read_file(source, table)
-        reader = records.read_frame if isinstance(source, pd.DataFrame) else records.read_matrix
         reader(source, table)
-        return to_interactions(table)
+        if table.guessed:
+            table.notes.append(GUESSED.format(flag="--encoding"))
+        data = to_interactions(table)
+        if table.guessed:
+            _check_western(data)
+        return data
     except InputError as error:
         raise InputError(f"{name}: {error}") from error
     except UnicodeEncodeError as error:
         raise InputError(f"{name}: {error.object!a:.80} is not valid Unicode text.") from error
 
 
-def _read_file(path: Path, table: Table) -> Interactions:
-    options = table.options
-    with open_bytes(path, options.member, table.notes) as stream:
-        if options.format == "parquet" or (not options.format and records.is_parquet(stream)):
-            records.read_parquet(stream, table)
-            return to_interactions(table)
-        text = Lines(stream, options.encoding)
-        lines = iter(text)
-        head = list(itertools.islice(lines, 3))
-        start, lines = "".join(head).lstrip(), itertools.chain(head, lines)
-        if not options.format and _JSON_ARRAY.match(start):
-            raise InputError("It is a JSON array. Save it as JSON Lines: an object on each line.")
-        if options.format == "jsonl" or (not options.format and _JSON_OBJECT.search(start)):
-            records.read_json_lines(lines, table)
-        else:
-            read_delimited(lines, table)
-    if text.guessed:
-        table.notes.append(GUESSED.format(flag="--encoding"))
-    data = to_interactions(table)
-    if text.guessed:
-        for one in itertools.chain(data.user_ids, data.item_ids):
-            if _NOT_WESTERN.search(one):
-                raise InputError(
-                    f"It is not UTF-8, and as Windows-1252 it has the id {one!r}. Name the "
-                    "encoding with --encoding, such as cp1251, gbk or shift_jis."
-                )
-    return data
+def _reader_for(source: Any) -> tuple[str, Callable[[Any, Table], None]]:
+    """What to call a source in messages, and what reads it."""
+    if isinstance(source, Path):
+        return str(source), _read_parts if source.is_dir() else read_file
+    if isinstance(source, pd.DataFrame):
+        return "The DataFrame", typed.read_frame
+    return (
+        ("The table", typed.read_arrow) if typed.is_arrow(source) else ("The matrix", read_matrix)
+    )
+
+
+def _read_parts(folder: Path, table: Table) -> None:
+    """As one table, so that what a column means is decided once, from all its rows."""
+    for path, partition in parts_of(folder).items():
+        with table.part(path.relative_to(folder).as_posix(), partition):
+            read_file(path, table)
+
+
+def _check_western(data: Interactions) -> None:
+    for one in itertools.chain(data.user_ids, data.item_ids):
+        if _NOT_WESTERN.search(one):
+            raise InputError(
+                f"It is not UTF-8, and as Windows-1252 it has the id {one!r}. Name the "
+                "encoding with --encoding, such as cp1251, gbk or shift_jis."
+            )

@@ -1,10 +1,11 @@
-"""A file's bytes, unpacked, and its lines, decoded, both within the limits."""
+"""A file's bytes, unpacked within the limits."""
 
-import codecs
 import contextlib
 import gzip
 import io
 import re
+import shutil
+import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -16,39 +17,30 @@ from hashgnn_tf.errors import InputError
 from hashgnn_tf.progress import name_some
 
 HEAD_BYTES = 2**16
-GUESSED = "Not UTF-8: read as Windows-1252. If that is wrong, give {flag}."
 _RATIO_APPLIES_FROM = 2**26  # A small file may compress as well as it likes.
 _LOG_NAME = re.compile(r"(ratings?|interactions?|events?|clicks?)\.\w+|u\.data|.*\.inter")
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _FOREIGN_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook",
     b"BZh91AY": "a bzip2 file",
     b"\xfd7zXZ": "an xz file",
     b"\x28\xb5\x2f\xfd": "a Zstandard file",
     b"SQLite format": "an SQLite database",
 }
-_UNDECODED = re.compile("[\udc80-\udcff]")
+_ZIP, _GZIP = (b"PK\x03\x04", b"PK\x05\x06"), b"\x1f\x8b"
+_MOST_LAYERS = 4
 
 
-class _Unpacked(io.RawIOBase):
-    """Stops a stream that unpacks to more than the limits allow."""
+class _OneWay(io.RawIOBase):
+    """Hides an unpacking stream's `seek`, which starts again from the top each time."""
 
-    def __init__(self, stream: Any, packed_bytes: int) -> None:
-        self._stream, self._packed_bytes, self._count = stream, packed_bytes, 0
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
-        count = self._stream.readinto(buffer)
-        self._count += count
-        check_unpacked_size(self._count, self._packed_bytes)
-        return count
+        return self._stream.readinto(buffer)
 
 
 def check_unpacked_size(unpacked: int, packed: int) -> None:
@@ -61,21 +53,73 @@ def check_unpacked_size(unpacked: int, packed: int) -> None:
 
 
 @contextlib.contextmanager
-def open_bytes(path: Path, member: str | None, notes: list[str]) -> Iterator[io.BufferedReader]:
-    """Opens a plain, gzip or zip file, told apart by content and not by name."""
+def seekable(stream: io.BufferedReader) -> Iterator[tuple[io.BufferedReader, int]]:
+    """The stream, or a copy of it on disk if it cannot be rewound; and its size."""
+    with contextlib.ExitStack() as stack:
+        file: Any = stream
+        if not stream.seekable():
+            file = stack.enter_context(tempfile.TemporaryFile())
+            shutil.copyfileobj(stream, file)
+        size = file.seek(0, io.SEEK_END)
+        file.seek(0)
+        yield file, size
+
+
+def package_of(stream: io.BufferedReader) -> str | None:
+    """For a zip archive that is one whole, "xlsx" or "npz"; else None."""
+    if not stream.peek(4).startswith(_ZIP):
+        return None
+    names = zipfile.ZipFile(stream).namelist()
+    stream.seek(0)
+    if "[Content_Types].xml" in names or "content.xml" in names:
+        return "xlsx"
+    return "npz" if names and all(name.endswith(".npy") for name in names) else None
+
+
+def _unpacked(
+    stream: Any, stack: contextlib.ExitStack, member: str | None, notes: list[str]
+) -> io.BufferedReader:
+    """Takes off the layers of gzip and zip. Each one's size is checked before any of it is read
+    as rows, which takes a hundred times longer."""
+    packed = None
+    for _ in range(_MOST_LAYERS):
+        if not stream.peek(4).startswith((*_ZIP, _GZIP)):
+            return stream
+        stream, size = stack.enter_context(seekable(stream))
+        packed = packed or size
+        if stream.peek(2).startswith(_GZIP):
+            inner: Any = gzip.GzipFile(fileobj=stream)
+            while inner.read(2**20):
+                check_unpacked_size(inner.tell(), packed)
+            inner.seek(0)
+        elif package_of(stream):
+            check_unpacked_size(sum(e.file_size for e in zipfile.ZipFile(stream).filelist), packed)
+            stream.seek(0)
+            return stream
+        else:
+            archive = stack.enter_context(zipfile.ZipFile(stream))
+            entry = _choose_member(archive, member)
+            check_unpacked_size(entry.file_size, packed)  # No more than this is ever unpacked.
+            notes.append(f"Read {entry.filename} from the zip archive.")
+            inner = archive.open(entry)
+        stream = io.BufferedReader(_OneWay(inner), HEAD_BYTES)
+    raise InputError("It is an archive inside several others. Unpack it first.")
+
+
+@contextlib.contextmanager
+def open_bytes(
+    path: Path, member: str | None, notes: list[str], packages: bool = False
+) -> Iterator[io.BufferedReader]:
+    """Opens a plain, gzip or zip file, told apart by content and not by name.
+
+    With `packages`, the caller also takes those of `package_of`.
+    """
     try:
         with contextlib.ExitStack() as stack:
-            stream: Any = stack.enter_context(path.open("rb", buffering=HEAD_BYTES))
-            size = path.stat().st_size if path.is_file() else limits.MAX_UNPACKED_BYTES
-            if stream.peek(4).startswith((b"PK\x03\x04", b"PK\x05\x06")):
-                archive = stack.enter_context(zipfile.ZipFile(stream))
-                entry = _choose_member(archive, member)
-                check_unpacked_size(entry.file_size, size)
-                notes.append(f"Read {entry.filename} from the zip archive.")
-                stream = io.BufferedReader(_Unpacked(archive.open(entry), size), HEAD_BYTES)
-            if stream.peek(2).startswith(b"\x1f\x8b"):
-                unpacked = _Unpacked(gzip.GzipFile(fileobj=stream), size)
-                stream = io.BufferedReader(unpacked, HEAD_BYTES)
+            file = stack.enter_context(path.open("rb", buffering=HEAD_BYTES))
+            stream = _unpacked(file, stack, member, notes)
+            if not packages and (package := package_of(stream)):
+                raise InputError(f"It is an .{package} file, not text. Save it as CSV.")
             head = stream.peek(HEAD_BYTES)
             if head[257:263] in (b"ustar\0", b"ustar "):
                 raise InputError("It is a tar archive. Unpack it and name the log inside.")
@@ -92,8 +136,6 @@ def open_bytes(path: Path, member: str | None, notes: list[str]) -> Iterator[io.
 
 
 def _choose_member(archive: zipfile.ZipFile, member: str | None) -> zipfile.ZipInfo:
-    if "[Content_Types].xml" in archive.namelist() or "content.xml" in archive.namelist():
-        raise InputError("It is a spreadsheet workbook. Save the sheet as CSV.")
     files = {
         entry: PurePosixPath(entry.filename).name
         for entry in archive.infolist()
@@ -110,69 +152,3 @@ def _choose_member(archive: zipfile.ZipFile, member: str | None) -> zipfile.ZipI
     if found[0].flag_bits & 1:
         raise InputError("The zip archive is encrypted. Unpack it first.")
     return found[0]
-
-
-class Lines:
-    """A stream's lines as text, with their line ends.
-
-    The encoding is the given one, else the one that a byte-order mark or the zero bytes show,
-    else UTF-8. Text that turns out not to be UTF-8 is read as Windows-1252, and `guessed` is set.
-    """
-
-    def __init__(self, stream: io.BufferedReader, encoding: str | None) -> None:
-        self.encoding = encoding or _marked_encoding(stream.peek(HEAD_BYTES))
-        self.guessed = False
-        self._may_guess = encoding is None and self.encoding == "utf-8"
-        self._stream = stream
-
-    def __iter__(self) -> Iterator[str]:
-        text = io.TextIOWrapper(self._stream, self.encoding, errors="surrogateescape", newline="")
-        read, most, number = text.readline, limits.MAX_LINE_CHARACTERS, 0
-        try:
-            while line := read(most + 1):
-                number += 1
-                if len(line) > most:
-                    raise InputError(f"Line {number} is over the limit of {most:,} characters.")
-                if "\0" in line:
-                    raise InputError(
-                        f"Line {number} holds a zero byte: the file is damaged, is not text, or "
-                        "needs --encoding."
-                    )
-                if not line.isascii():
-                    line = self._decoded(line, number)
-                yield line
-        except UnicodeError as error:
-            raise self._wrong_encoding(f"The text after line {number}") from error
-        finally:
-            text.close()
-
-    def _decoded(self, line: str, number: int) -> str:
-        # Files that were joined end to end have a byte-order mark at the start of each part.
-        if line.startswith("\ufeff"):
-            self._may_guess, line = False, line.lstrip("\ufeff")
-        if not self.guessed and not _UNDECODED.search(line):
-            self._may_guess = False
-            return line
-        if self._may_guess and (self.guessed or _UNDECODED.sub("", line).isascii()):
-            self.guessed, self.encoding = True, "cp1252"
-            with contextlib.suppress(UnicodeError):
-                return line.encode("utf-8", "surrogateescape").decode("cp1252")
-        raise self._wrong_encoding(f"Line {number}")
-
-    def _wrong_encoding(self, where: str) -> InputError:
-        tried = "UTF-8 or Windows-1252" if self.guessed else self.encoding
-        return InputError(f"{where} is not valid {tried}. Name the encoding with --encoding.")
-
-
-def _marked_encoding(head: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
-    head = head[:4096]
-    zeros = tuple(head[start::4].count(0) > len(head) / 8 for start in range(4))
-    return {
-        (False, True, True, True): "utf-32-le",
-        (True, True, True, False): "utf-32-be",
-        (False, True, False, True): "utf-16-le",
-        (True, False, True, False): "utf-16-be",
-    }.get(zeros, "utf-8")  # type: ignore[arg-type]

@@ -88,9 +88,9 @@ def _split(name: str, given: Any) -> tuple[Any, list[Any], list[str] | None]:
     """The list for every query, the lists for each, and the ids of their queries if given."""
     if isinstance(given, Mapping):
         if not any(map(_is_list, given.values())):  # Such as stock by item: its keys are the list.
-            return given, [], None
+            return given.keys(), [], None
         own = {key: value for key, value in given.items() if key is not None}
-        return given.get(None), list(own.values()), as_ids(f"The keys of {name}", own)
+        return given.get(None), list(own.values()), as_ids(f"The keys of {name}", own.keys())
     if not _is_list(given):
         return given, [], None
     entries = list(given)

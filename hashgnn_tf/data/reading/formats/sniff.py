@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 
 from hashgnn_tf.data.reading import columns
-from hashgnn_tf.data.reading.dialect import (
+from hashgnn_tf.data.reading.formats.dialect import (
     BadQuotes,
     Dialect,
     Row,
@@ -14,7 +14,9 @@ from hashgnn_tf.data.reading.dialect import (
     is_comment,
     usual_width,
 )
+from hashgnn_tf.data.reading.formats.wide import is_wide
 from hashgnn_tf.data.reading.options import SIGNALS, ReadOptions
+from hashgnn_tf.data.reading.table import NoRowsError
 from hashgnn_tf.errors import InputError
 
 _MOST_TITLE_LINES = 20
@@ -45,10 +47,10 @@ def detect(lines: Sequence[str], options: ReadOptions) -> Dialect:
     if options.delimiter is None and options.format == "adjacency":
         delimiters = [one for one in delimiters if one != "\t"]  # A space stands for tabs too.
     if is_blank([line.strip() for line in lines[skip:]]):
-        raise InputError("It holds no rows.")
+        raise NoRowsError("It holds no rows.")
 
     candidates = [_sample(lines, delimiter, skip, options.quotes) for delimiter in delimiters]
-    if options.header is not False:
+    if options.header is not False and options.format != "matrix":
         reach = 1 if options.skip_lines is not None else _MOST_TITLE_LINES
         for place, (dialect, rows) in itertools.product(range(reach), candidates):
             if place < len(rows) and _is_known_header(rows[place:], dialect, options):
@@ -61,6 +63,8 @@ def detect(lines: Sequence[str], options: ReadOptions) -> Dialect:
     if options.skip_lines is None:
         rows = rows[_title_rows(rows) :]
     cells = [row for _, row in rows if not is_comment(row)] or [rows[0][1]]
+    if is_wide(cells, options):
+        return dataclasses.replace(dialect, skip_lines=rows[0][0] - 1, wide=True)
     adjacency = _is_adjacency(dialect.delimiter, cells, options)
     header = _is_unknown_header(cells, options) if options.header is None else options.header
     return dataclasses.replace(

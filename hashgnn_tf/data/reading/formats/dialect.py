@@ -27,6 +27,7 @@ class Dialect:
         quotes: Whether quotation marks enclose cells, or are plain text.
         header: Whether the first row after those names the columns.
         adjacency: Whether a row is a user and then all their items.
+        wide: Whether it is a pivot table.
     """
 
     delimiter: str
@@ -35,34 +36,37 @@ class Dialect:
     quotes: bool = True
     header: bool = False
     adjacency: bool = False
+    wide: bool = False
 
     def rows(self, lines: Iterable[str]) -> Iterator[Row]:
         """Each row's first line number and its cells."""
-        lines = itertools.islice(lines, self.skip_lines, None)
-        first = self.skip_lines + 1
+        return self.rows_from(self.skip_lines + 1, itertools.islice(lines, self.skip_lines, None))
+
+    def rows_from(self, first: int, lines: Iterable[str]) -> Iterator[Row]:
+        """As `rows`, for the lines from number `first` on."""
         if self.delimiter == " ":
             return enumerate(map(self._split_on_spaces, lines), first)
         if len(self.delimiter) > 1 or not self.quotes:
             return enumerate((line.rstrip("\r\n").split(self.delimiter) for line in lines), first)
-        return self._quoted_rows(lines)
+        return self._quoted_rows(first, lines)
 
-    def _quoted_rows(self, lines: Iterable[str]) -> Iterator[Row]:
+    def _quoted_rows(self, first: int, lines: Iterable[str]) -> Iterator[Row]:
         csv.field_size_limit(max(csv.field_size_limit(), limits.MAX_LINE_CHARACTERS))
         reader = csv.reader(
             lines, delimiter=self.delimiter, skipinitialspace=self.spaced, strict=True
         )
-        number = self.skip_lines + 1
+        number = first
         while True:
             try:
                 for cells in reader:
-                    last = self.skip_lines + reader.line_num
+                    last = first - 1 + reader.line_num
                     if last > number and self._swallows_rows(cells, last - number):
                         raise csv.Error
                     yield number, cells
                     number = last + 1
                 return
             except csv.Error:
-                last = self.skip_lines + reader.line_num
+                last = first - 1 + reader.line_num
                 yield from ((lost, BadQuotes('"')) for lost in range(number, last + 1))
                 number = last + 1
 

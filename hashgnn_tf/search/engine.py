@@ -100,7 +100,7 @@ class Engine:
 
     def rank(self, queries: Queries, request: Request) -> Ranking:
         """Item rows, int64 [queries, k], and scores, best first. Row -1 pads a short answer."""
-        request, count = self.settled(request), len(queries.known)
+        request, count = self._settled(request), len(queries.known)
         barred = union(union(Ragged.empty(count), queries.withheld), request.blocked)
         excluded = union(queries.pairs.seen, barred)
         ranker = self.ranker_at(request.popularity)
@@ -147,9 +147,9 @@ class Engine:
         items, known = self.tables.items, self.tables.known_items(rows)
         vectors = items.codes[rows], items.embeddings[rows, : self.tables.bits]
         itself = each_itself(rows)
-        return nearest(self._plain_ranker, *vectors, known, itself, self.settled(request)), known
+        return nearest(self._plain_ranker, *vectors, known, itself, self._settled(request)), known
 
-    def settled(self, request: Request) -> Request:
+    def _settled(self, request: Request) -> Request:
         search = self.tables.scoring.search_for(request.search)
         return request._replace(k=self.reachable(request.k), search=search)
 

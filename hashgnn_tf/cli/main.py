@@ -20,6 +20,7 @@ _COMMANDS = {
     "forget": ("forget", "take users and items out of a model"),
     "evaluate": ("report", "score a model on held-out interactions"),
     "export": ("export", "write a SavedModel, or codes for FAISS"),
+    "serve": ("serve", "answer over HTTP"),
 }
 _USAGE = "\n".join(
     [

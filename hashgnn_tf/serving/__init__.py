@@ -1,1 +1,1 @@
-"""Exports for other programs: a SavedModel, and codes for FAISS."""
+"""Answers for other programs: a SavedModel, codes for FAISS, and an HTTP server."""

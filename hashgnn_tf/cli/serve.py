@@ -1,0 +1,42 @@
+"""The `serve` command."""
+
+import dataclasses
+import importlib.util
+import os
+
+from hashgnn_tf.cli.command import Command
+from hashgnn_tf.errors import HashGNNError
+from hashgnn_tf.settings import setting
+
+_NEEDED = ("orjson", "prometheus_client", "starlette", "uvicorn")
+
+
+@dataclasses.dataclass(frozen=True)
+class ServeFlags:
+    host: str = setting("127.0.0.1", "Where to listen. Whoever can connect may ask anything.")
+    port: int = setting(8501, "0 takes a free one.")
+    name: str = setting("hashgnn", "The model's name in URLs.")
+
+
+def serve(folder: str, flags: ServeFlags) -> None:
+    if missing := [name for name in _NEEDED if importlib.util.find_spec(name) is None]:
+        raise HashGNNError(
+            f"The server needs {', '.join(missing)}. Install the extra `serve`, as with: "
+            "pip install '.[serve]'"
+        )
+    # Waking a thread costs more than a small batch does, and a large one must leave a core free.
+    os.environ.setdefault("NUMBA_NUM_THREADS", "1")
+    from hashgnn_tf.serving.http import server
+
+    server.serve(folder, **vars(flags))
+
+
+SERVE = Command(
+    name="hashgnn serve",
+    arguments=("DIR",),
+    summary="Answers over HTTP, in TensorFlow Serving's REST protocol and with a page at /. It "
+    "switches to each new model that is saved in DIR.",
+    example="hashgnn serve runs/shop --port=8501",
+    groups=(ServeFlags,),
+    run=serve,
+)

@@ -1,0 +1,75 @@
+"""`LiveModel`: the newest whole model that a folder has held."""
+
+import threading
+from pathlib import Path
+from typing import NamedTuple
+
+from hashgnn_tf.progress import logger
+from hashgnn_tf.search.recommender import Recommender
+from hashgnn_tf.search.store import CONFIG
+from hashgnn_tf.serving.http.loading import load_warm, table_files
+
+_POLL_SECONDS = 0.5
+
+
+class Served(NamedTuple):
+    model: Recommender
+    version: int
+
+
+class LiveModel:
+    """A request reads `served` once and keeps it, so a switch never touches one under way.
+
+    Attributes:
+        served: None until the first model has loaded. Versions count from 1.
+        given_up: Whether the first will never load.
+        failed_loads: How many times a new model was refused.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.served: Served | None = None
+        self.given_up = False
+        self.failed_loads = 0
+        self._served_config: bytes | None = None
+        self._refused: object = None
+
+    def load(self) -> None:
+        config = self._config()  # Read first, so that a save during the load is noticed later.
+        model = load_warm(self.folder)
+        self.served = Served(model, self.served.version + 1 if self.served else 1)
+        self._served_config, self._refused = config, None
+        logger.info("Serving version %d from %s: %r", self.served.version, self.folder, model)
+
+    def refresh(self) -> None:
+        """Switches if the folder holds another model, and that one is whole."""
+        config = self._config()
+        if config == self._served_config:
+            return
+        # With the tables, since a copy that is still arriving may already have its config.
+        state = config, self._table_stamps()
+        if state == self._refused:
+            return
+        try:
+            self.load()
+        except Exception as error:  # Whatever is wrong with the new one, the old one works.
+            self._refused = state
+            self.failed_loads += 1
+            logger.warning("Still serving the old model. %s", str(error) or repr(error))
+
+    def follow(self, stop: threading.Event) -> None:
+        while not stop.wait(_POLL_SECONDS):
+            self.refresh()
+
+    def _config(self) -> bytes | None:
+        try:
+            return (self.folder / CONFIG).read_bytes()
+        except OSError:
+            return None
+
+    def _table_stamps(self) -> list[tuple[int, int, int]] | None:
+        try:
+            stats = [path.stat() for path in table_files(self.folder)]
+        except OSError:
+            return None
+        return [(stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns) for stat in stats]

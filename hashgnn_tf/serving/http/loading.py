@@ -1,0 +1,57 @@
+"""Loads a model so that its first request is as quick as any other."""
+
+import copy
+import dataclasses
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from hashgnn_tf.data.ids import IdMap
+from hashgnn_tf.search.recommender import Recommender
+
+_MOST_BYTES_TO_COPY = 2**30
+
+
+class _DecodedIds(IdMap):
+    """Ids as Python strings, which saves a search and k decodings for each query."""
+
+    def __init__(self, packed: IdMap) -> None:
+        super().__init__(packed.text, packed.starts, packed.order)
+        self._strings = super().ids()
+        self._places = {one: row for row, one in enumerate(self._strings)}
+
+    def ids(self, rows: np.ndarray | None = None) -> np.ndarray:
+        return self._strings if rows is None else self._strings[rows]
+
+    def rows(self, ids: Sequence[str]) -> np.ndarray:
+        return np.array([self._places.get(one, -1) for one in ids], np.int64)
+
+
+def load_warm(folder: Path) -> Recommender:
+    model = Recommender.load(folder)
+    if sum(path.stat().st_size for path in table_files(folder)) <= _MOST_BYTES_TO_COPY:
+        # A mapped file that is overwritten in place, as by `cp`, would crash the process.
+        tables = copy.deepcopy(model.tables)
+        users, items = _DecodedIds(tables.user_ids), _DecodedIds(tables.item_ids)
+        model = Recommender(dataclasses.replace(tables, user_ids=users, item_ids=items), model.info)
+    _warm(model)
+    return model
+
+
+def table_files(folder: Path) -> list[Path]:
+    return sorted(folder.glob("tables-*/*"))
+
+
+def _warm(model: Recommender) -> None:
+    """Builds the indexes and compiles the kernels, which would otherwise block the event loop."""
+    first = np.zeros(2, np.int64)
+    users, items = (
+        ids.ids(first).tolist() for ids in (model.tables.user_ids, model.tables.item_ids)
+    )
+    for count in (1, 2):
+        for search in ("hierarchical", "continuous"):
+            model.recommend(users[:count], search=search)
+        model.recommend(users[:count], include_seen=True)
+        model.recommend_from_history([items] * count)
+        model.similar_items(items[:count])

@@ -1,0 +1,91 @@
+"""Decides where a request is answered, so that small ones are cheap and never wait for large ones.
+
+Small requests that arrive together share one query, on the event loop: most of a query's cost for
+one user is fixed. A large request is answered in parts on another thread, and takes turns there.
+"""
+
+import asyncio
+from collections.abc import Callable, Hashable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from hashgnn_tf.search.recommender import Recommender
+from hashgnn_tf.serving.http import protocol
+from hashgnn_tf.serving.http.protocol import Call
+
+Result = TypeVar("Result")
+_Waiting = list[tuple[Call, asyncio.Future[bytes]]]
+
+SMALL_BODY_BYTES = 2**14
+_SMALL_ROWS, _SMALL_RESULTS = 16, 1000
+_SLOW_OPTIONS = frozenset({"search", "candidates"})
+_ENOUGH_CALLS = 32
+_PART_ROWS, _PART_RESULTS = 128, 2**13
+
+
+def is_small(call: Call) -> bool:
+    return (
+        0 < call.size <= _SMALL_ROWS
+        and call.size * call.width <= _SMALL_RESULTS
+        and _SLOW_OPTIONS.isdisjoint(call.options)
+    )
+
+
+class SmallCalls:
+    """Gathers calls for as long as each turn of the event loop brings more. No timer runs."""
+
+    def __init__(self) -> None:
+        self._groups: dict[Hashable, _Waiting] = {}
+
+    def answer(self, model: Recommender, call: Call) -> asyncio.Future[bytes]:
+        loop = asyncio.get_running_loop()
+        key = model, call.signature, protocol.to_json(call.options) if call.options else None
+        if key not in self._groups:
+            self._groups[key] = []
+            loop.call_soon(self._gather, model, key, 0)
+        reply = loop.create_future()
+        self._groups[key].append((call, reply))
+        return reply
+
+    def _gather(self, model: Recommender, key: Hashable, count_before: int) -> None:
+        if count_before < (count := len(self._groups[key])) < _ENOUGH_CALLS:
+            asyncio.get_running_loop().call_soon(self._gather, model, key, count)
+        else:
+            self._answer_group(model, self._groups.pop(key))
+
+    def _answer_group(self, model: Recommender, waiting: _Waiting) -> None:
+        first, start = waiting[0][0], 0
+        try:
+            rows = {n: [row for call, _ in waiting for row in call.rows[n]] for n in first.rows}
+            results = first.signature.answer(model, rows, first.options)
+            for call, reply in waiting:
+                own = {name: values[start : start + call.size] for name, values in results.items()}
+                start += call.size
+                if not reply.done():
+                    reply.set_result(protocol.reply(call, own))
+        except Exception as error:  # The options are at fault, and all of the group have them.
+            for _, reply in waiting:
+                if not reply.done():
+                    reply.set_exception(error)
+
+
+class LargeCalls:
+    """One thread, since more would only take the GIL from the event loop more often."""
+
+    def __init__(self) -> None:
+        self._thread = ThreadPoolExecutor(1, thread_name_prefix="hashgnn-large")
+
+    async def read(self, body: bytearray) -> Call:
+        return await self._run(protocol.read_call, body)
+
+    async def answer(self, model: Recommender, call: Call) -> bytes:
+        def part(start: int) -> dict[str, Any]:
+            rows = {name: values[start : start + step] for name, values in call.rows.items()}
+            return protocol.reply_part(call, call.signature.answer(model, rows, call.options))
+
+        step = max(1, min(_PART_ROWS, _PART_RESULTS // call.width))
+        parts = [await self._run(part, start) for start in range(0, call.size, step)]
+        return await self._run(protocol.joined_reply, call, parts)
+
+    def _run(self, work: Callable[..., Result], *arguments: Any) -> asyncio.Future[Result]:
+        return asyncio.get_running_loop().run_in_executor(self._thread, work, *arguments)

@@ -92,12 +92,15 @@ FILES = {
     "pivot": PIVOT.to_csv(),
     "pivot of zeros": PIVOT.fillna(0).to_csv(sep="\t"),
     "pivot without a corner": PIVOT.rename_axis(None).to_csv(),
+    "pivot with totals": "Row Labels,1,2,3,Grand Total\n1,4,4,4,12\n"
+    "2,,4,,4\n3,4,,4,8\nTotal,8,8,8,24",
     "blocks": "1:\n1,5,2005-01-01\n2:\n1,3,2005-01-02\n2,3,2005-01-02\n3:\n1,1,2005-01-03\n"
     "3,4,2005-01-03\n1:\n3,4,2005-01-03\n",
     "blocks of users": "1|3\n1\t90\n2\t80\n3\t70\n2|1\n2\t50\n3|2\n1\t30\n3\t90\n",
     "user and count": "1 3 1 2 3\n2 1 2\n3 2 1 3\n",
     "xlsx": workbook(log=SHEET),
     "xlsx with a title": workbook(log=[["Sales in March"], [], [*FRAME, "note"], *ROWS]),
+    "xlsx with a read-me": workbook(Readme=[["About"]], log=SHEET),
     "xlsx in a zip": zipped({"log.xlsx": workbook(log=SHEET)}),
     "gzip in a zip": zipped({"log.gz": gzip.compress(FRAME.to_csv().encode(), mtime=0)}),
 }
@@ -137,6 +140,7 @@ def test_objects_in_memory(source):
         (BANNER + "coordinate pattern symmetric\n2 2 1\n2 1\n", "1-2 2-1"),
         ("B00AAAAAA1,A1BBBBBBBBBBB,5\n0123456789,A2BBBBBBBBBBB,4\n", None),
         ("item_1,user_1\nitem_2,user_1\n", "user_1-item_1 user_1-item_2"),
+        ('1,U1,1/2/2020 1:00:00 PM,"N1 N2",N3-1 N4-0,\n', "U1-N1 U1-N2 U1-N3"),
         ("movie,u1,u2\nx,1,0\ny,0,2\n", "u1-x u2-y"),
         ("user,Up,Big,Jaws\na,5,,\nb,,4,3\n", "a-Up b-Big b-Jaws"),
         ("user_id,parent_asin,title\na,x,Good\n", "a-x"),

@@ -48,6 +48,12 @@ def test_weights_in_every_format(read, kind):
     assert (weights_of(both), both.weights.dtype) == ([1, 10, 9, 20], np.float32)
 
 
+@pytest.mark.parametrize("amounts", [("1,023", "1.5"), ("1.023", "1,5"), ("$1 023", "$1.50")])
+def test_thousands_in_a_weight(read, amounts):
+    data = read("user;item;paid\na;x;{}\na;y;{}\n".format(*amounts), weight_column="paid")
+    assert weights_of(data) == pytest.approx([10, np.log2(2.5)])
+
+
 def test_a_rating_or_a_matrix_can_be_the_weight(read):
     data = read("a,x,1\na,y,3\n", weight_column=3, min_rating=2)
     assert (weights_of(data), seen_of(data)) == ([2], [("a", "x")])

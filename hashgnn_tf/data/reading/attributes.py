@@ -18,7 +18,7 @@ from hashgnn_tf.data.reading.features import column_features
 from hashgnn_tf.data.reading.formats import typed
 from hashgnn_tf.data.reading.frames import UNNAMED, numbered, read_frame
 from hashgnn_tf.data.reading.id_columns import is_padding
-from hashgnn_tf.data.reading.names import id_places
+from hashgnn_tf.data.reading.names import TOTALS, id_places
 from hashgnn_tf.data.reading.options import ReadOptions
 from hashgnn_tf.errors import InputError
 from hashgnn_tf.progress import logger, name_some
@@ -118,7 +118,7 @@ def _to_attributes(
     row_numbers = names[0] == UNNAMED and frame.iloc[:, 0].astype("str").tolist() == counted
     place = _id_place(names, side, id_column, first=int(row_numbers and len(names) > 2))
     last = str(frame.iloc[-1, place]).strip(" :").casefold()
-    if last in ("total", "totals", "grand total") and len(frame) > 1:
+    if last in TOTALS and len(frame) > 1:
         frame = frame[:-1]
         notes.append("Left out the last row, a spreadsheet's totals.")
     ids = _ids(frame.iloc[:, place], side)

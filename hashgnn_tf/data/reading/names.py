@@ -33,6 +33,7 @@ _NAMES = {
     ),
     "quantity": ("quantity qty lineitemquantity", "count playcount plays units amount weight"),
 }
+TOTALS = ("total", "totals", "grand total")  # What spreadsheets call the sum of the rest.
 DATE_PARTS = ("year", "month", "day", "hour", "minute", "second")
 
 

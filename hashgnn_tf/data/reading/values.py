@@ -58,8 +58,8 @@ def parse_amounts(texts: pd.Series) -> np.ndarray:
     for mark, point in (",.", ".,"):
         marked = texts[texts.str.contains(mark, regex=False) & texts.str.fullmatch(r"[-+\d.,]+")]
         grouping = marked.str.fullmatch(rf"[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([{point}]\d+)?")
-        # 1.234 is a fraction, unless the column also has 1.234,5 or 1.234.567.
-        shown = mark == "," or marked.str.contains(r"\..*[.,]").any()
+        # 1.234 is a fraction, unless the column also has 2,5 or 1.234,5 or 1.234.567.
+        shown = mark == "," or texts.str.fullmatch(r"[-+\d.]+(,\d\d?|\.\d+[.,]\d+)").any()
         if len(marked) and grouping.all() and shown:
             return parse_numbers(texts.str.replace(mark, "", regex=False))
     return parse_numbers(texts)

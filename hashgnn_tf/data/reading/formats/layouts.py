@@ -135,9 +135,14 @@ def _read_counted(lines: Iterator[Line], table: Table) -> None:
 
 
 def _are_impressions(lines: Sequence[str]) -> bool:
-    rows = [line.split("\t") for line in lines[len(lines) > 1 :]]
+    rows = list(map(_impression, lines[len(lines) > 1 :]))
     fitting = [row for row in rows if len(row) == 5 and _SHOWN.fullmatch(row[4])]
     return len(fitting) > 0.8 * len(rows) and any(" " in row[4] for row in fitting)
+
+
+def _impression(line: str) -> list[str]:
+    """No field of one holds a delimiter or a quotation mark, whichever it was saved with."""
+    return re.split("[\t,;]", line.replace('"', "").rstrip("\t,;"))
 
 
 def _read_impressions(lines: Iterator[Line], table: Table) -> None:
@@ -146,9 +151,9 @@ def _read_impressions(lines: Iterator[Line], table: Table) -> None:
     places = table.choose(["user", "item", "time"], layout=layout)
     visits, earliest = [], dict[tuple[str, str], str]()
     for place, (number, line) in enumerate(lines):
-        cells = line.split("\t")
+        cells = _impression(line)
         if len(cells) != 5 or not _SHOWN.fullmatch(cells[4]):
-            if place or len(cells) != 5:  # Else it is a header.
+            if place or "user" not in roles_named(cells, table.options):  # Else it is a header.
                 table.bad_row(number, "it is not an impression, user, time, history and items")
             continue
         _, user, time, history, shown = cells

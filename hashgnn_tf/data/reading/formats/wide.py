@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from hashgnn_tf.data.reading.columns import NUMBER, ROLES, hold_ratings, is_value
 from hashgnn_tf.data.reading.formats.dialect import Row
-from hashgnn_tf.data.reading.names import matches
+from hashgnn_tf.data.reading.names import TOTALS, matches
 from hashgnn_tf.data.reading.options import ReadOptions
 from hashgnn_tf.data.reading.table import Table
 from hashgnn_tf.errors import InputError
@@ -21,8 +21,10 @@ def is_wide(rows: Sequence[Sequence[str]], options: ReadOptions) -> bool:
         return options.format == "matrix"
     if options.column("item") or len(rows) < 2 or len(rows[0]) < 3:
         return False
-    (corner, *heads), body = rows[0], rows[1:_SAMPLE_ROWS]
-    cells = [cell.strip() for row in body for cell in row[1:]]
+    (corner, *heads), body = rows[0], [row for row in rows[1:_SAMPLE_ROWS] if not _is_total(row[0])]
+    while heads and (_is_total(heads[-1]) or not heads[-1].strip()):
+        heads.pop()
+    cells = [cell.strip() for row in body for cell in row[1 : len(heads) + 1]]
     filled = [cell for cell in cells if cell not in _NOTHING]
     if not filled or not all(NUMBER.fullmatch(one) or one.lower() == "true" for one in filled):
         return False
@@ -39,7 +41,7 @@ def is_wide(rows: Sequence[Sequence[str]], options: ReadOptions) -> bool:
     side = _side_of(corner)
     if options.header is False or len({row[0] for row in body}) < len(body):
         return False
-    if side is None and (corner.strip() or not sparse):
+    if side is None and not (sparse and _is_corner(corner, heads, body, small)):
         return False
     if all(re.search(r"\d", head) for head in heads):
         # With ids in the cells, it would be a list of items to each row.
@@ -55,6 +57,16 @@ def is_wide(rows: Sequence[Sequence[str]], options: ReadOptions) -> bool:
     return sparse and small and len(set(heads)) == len(heads) and bool(side or len(heads) > 3)
 
 
+def _is_corner(
+    corner: str, heads: Sequence[str], body: Sequence[Sequence[str]], small: bool
+) -> bool:
+    """Whether a first cell that names neither users nor items may still be a pivot table's."""
+    if not corner.strip():
+        return True
+    numbered = all(is_value(row[0]) for row in body) or not any(hold_ratings([h]) for h in heads)
+    return small and numbered and all(map(is_value, heads))
+
+
 def read_wide(rows: Iterator[Row], table: Table) -> None:
     """`rows` starts with the header, unless the options say that there is none."""
     table.is_matrix = True
@@ -66,6 +78,10 @@ def read_wide(rows: Iterator[Row], table: Table) -> None:
     table.add_rows(_cells(rows, heads, table), places)
 
 
+def _is_total(name: str) -> bool:
+    return name.strip(" :").casefold() in TOTALS or name == "All"  # The last is pandas' own.
+
+
 def _side_of(corner: str) -> str | None:
     """Whose ids run down the table, by a corner such as `user_id` or `user \\ item`."""
     name = re.split(r"[/\\]", corner)[0]
@@ -73,8 +89,15 @@ def _side_of(corner: str) -> str | None:
 
 
 def _cells(rows: Iterable[Row], heads: list[str] | None, table: Table) -> Iterator[Row]:
+    totals = len(heads) - 2 if heads and _is_total(heads[-1]) else None
+    if totals:
+        table.notes.append("Left out the last column, a spreadsheet's totals.")
     for place, (number, cells) in enumerate(rows):
         name, values = (str(place), cells) if heads is None else (cells[0], cells[1:])
+        if _is_total(name):
+            table.drop("a spreadsheet's totals", [number])
+            continue
+        values = values[:totals] if totals else values
         filled = {at: one.strip() for at, one in enumerate(values) if one.strip() not in _NOTHING}
         odd = [
             one for one in filled.values() if not NUMBER.fullmatch(one) and one.lower() != "true"

@@ -65,6 +65,7 @@ def _choose(sheets: list[Any], name: str | None) -> Any:
     else:
         found = [one for one in sheets if one.sheet_state == "visible"]
         if len(found) > 1:
+            found = [one for one in found if not re.match("(?i)read ?me", one.title)]
             found = [one for one in found if any(itertools.islice(_rows(one), SAMPLE_ROWS))]
         if not found:
             raise NoRowsError("It holds no rows.")

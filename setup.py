@@ -32,7 +32,13 @@ setup(
         "tqdm>=4.66,<5",
     ],
     extras_require={
-        "bench": ["faiss-cpu>=1.16", "implicit>=0.7.3", "threadpoolctl>=3.5"],
+        "bench": [
+            "faiss-cpu>=1.16",
+            "implicit>=0.7.3",
+            "scann>=1.4.2; sys_platform == 'linux'",
+            "threadpoolctl>=3.5",
+            "usearch>=2.26",
+        ],
         "excel": ["openpyxl>=3.1.5"],
         "dev": [
             "hypothesis>=6.100",

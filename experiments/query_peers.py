@@ -78,16 +78,17 @@ def _faiss(factory: str, items: np.ndarray, per_root: float = 1, **sweeps: tuple
     sample = np.random.default_rng(0).permutation(len(items))[: _training_rows(items, lists)]
     index.train(items[sample])
     index.add(items)
+    space: Any = faiss.ParameterSpace()
     for values in itertools.product(*sweeps.values()):
         if settings := ",".join(map("{}={}".format, sweeps, values)):
-            faiss.ParameterSpace().set_index_parameters(index, settings)
+            space.set_index_parameters(index, settings)
         yield f"{factory} {settings}".strip(), lambda some, count: index.search(some, count)[1]
 
 
 def _usearch(items: np.ndarray) -> Sweep:
     from usearch.index import Index
 
-    index = Index(ndim=items.shape[1], metric="ip", dtype="bf16", connectivity=16)
+    index: Any = Index(ndim=items.shape[1], metric="ip", dtype="bf16", connectivity=16)
     index.add(np.arange(len(items)), items, threads=threads.thread_count())
 
     def search(queries: np.ndarray, count: int) -> np.ndarray:

@@ -105,10 +105,8 @@ class Ranker:
             history_weights: One for each of `history.values`; by default all count alike.
         """
         queries, size = self._checked_queries(codes, embeddings, search), len(self._biases)
-        k, candidates = (
-            limits.check_k(k),
-            limits.check_integer("candidates", candidates, 1, limits.MAX_K),
-        )
+        k = limits.check_k(k)
+        candidates = limits.check_integer("candidates", candidates, 1, limits.MAX_K)
         excluded = checked_lists("excluded", excluded, len(codes), size)
         if not lists.all_rising(excluded.starts, excluded.values):
             excluded = Ragged.from_pairs(excluded.row_of_each_value(), excluded.values, len(codes))

@@ -31,6 +31,9 @@ if hasattr(os, "register_at_fork"):
 
 def run_all(work: Callable[[Task], object], tasks: Sequence[Task]) -> None:
     """Calls `work` on each task. The calling thread takes its share, so calls may nest."""
+    if len(tasks) == 1:
+        work(tasks[0])
+        return
     waiting = iter(tasks)
 
     def drain() -> None:
@@ -48,5 +51,7 @@ def run_all(work: Callable[[Task], object], tasks: Sequence[Task]) -> None:
 
 def row_slices(count: int, most: int) -> list[slice]:
     """Cuts `count` rows into slices of at most `most`, enough of them for every thread."""
+    if count == 1:
+        return [slice(0, 1)]
     size = max(1, min(most, -(-count // thread_count())))
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]

@@ -4,7 +4,6 @@ import dataclasses
 
 from hashgnn_tf.cli.command import Command
 from hashgnn_tf.errors import InputError
-from hashgnn_tf.search.ranker import CANDIDATES
 from hashgnn_tf.search.recommender import Recommender
 from hashgnn_tf.serving.codes import export_codes
 from hashgnn_tf.serving.saved_model import export_saved_model
@@ -15,7 +14,7 @@ from hashgnn_tf.settings import check_choice, setting
 class ExportFlags:
     to: str | None = setting(None, "The folder to write.")
     format: str = setting("saved_model", "saved_model, or faiss for the codes and ids.")
-    candidates: int = setting(CANDIDATES, "How many codes the SavedModel re-ranks.")
+    candidates: int | None = setting(None, "Re-rank this many codes, not the model's own number.")
     include_seen: bool = setting(False, "Let the SavedModel offer items that a user has had.")
     overwrite: bool = setting(False, "Replace an earlier export.")
 

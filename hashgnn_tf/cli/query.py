@@ -9,7 +9,6 @@ from hashgnn_tf.cli.lists import id_list, with_pairs
 from hashgnn_tf.cli.output import Columns, Output
 from hashgnn_tf.errors import InputError
 from hashgnn_tf.progress import progress_bar
-from hashgnn_tf.search.ranker import CANDIDATES
 from hashgnn_tf.search.recommender import Recommender
 from hashgnn_tf.search.results import Recommendations
 from hashgnn_tf.settings import setting
@@ -19,7 +18,7 @@ from hashgnn_tf.settings import setting
 class Search:
     k: int = setting(20, "Results per query.")
     search: str = setting("hierarchical", "hierarchical, hamming or continuous.")
-    candidates: int | None = setting(CANDIDATES, "How many codes hierarchical search re-ranks.")
+    candidates: int | None = setting(None, "Re-rank this many codes, not the model's own number.")
     allow: str | None = setting(None, "Return only these ids: x,y,z.")
     allow_file: str | None = setting(None, "The same, from a file with an id on each line.")
     allow_pairs: str | None = setting(None, "The same for each query, from a file of user,item.")

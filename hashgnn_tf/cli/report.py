@@ -24,7 +24,7 @@ class InspectFlags:
 @dataclasses.dataclass(frozen=True)
 class EvaluateFlags:
     test: str | None = setting(None, "Interactions that the model has not seen.")
-    candidates: int | None = setting(None, "How many codes hierarchical search re-ranks.")
+    candidates: int | None = setting(None, "Re-rank this many codes, not the model's own number.")
     include_seen: bool = setting(False, "Offer seen items too, and score the repeats.")
     popularity: float = setting(1.0, "How much popularity counts: 0 not at all, 1 as trained.")
 
@@ -65,7 +65,6 @@ def inspect(
 def evaluate(folder: str, flags: EvaluateFlags, place: DataDir, options: ReadOptions) -> None:
     # Here, so that `inspect` does not wait for Numba.
     from hashgnn_tf.evaluation.evaluate import evaluate as score
-    from hashgnn_tf.search.ranker import CANDIDATES
     from hashgnn_tf.search.recommender import Recommender
 
     if not flags.test:
@@ -74,11 +73,10 @@ def evaluate(folder: str, flags: EvaluateFlags, place: DataDir, options: ReadOpt
         Recommender.load(folder),
         load_dataset(flags.test, place.data_dir, **vars(options)),
     )
-    candidates = CANDIDATES if flags.candidates is None else flags.candidates
     metrics = score(
         recommender,
         test,
-        candidates=candidates,
+        candidates=flags.candidates,
         include_seen=flags.include_seen,
         popularity=flags.popularity,
     )

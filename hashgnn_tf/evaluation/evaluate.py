@@ -10,7 +10,7 @@ from hashgnn_tf.data.ragged import Ragged
 from hashgnn_tf.errors import InputError
 from hashgnn_tf.evaluation.metrics import Exposure, mean_metrics
 from hashgnn_tf.progress import logger
-from hashgnn_tf.search.ranker import CANDIDATES, SEARCHES
+from hashgnn_tf.search.ranker import SEARCHES
 from hashgnn_tf.search.recommender import Recommender
 from hashgnn_tf.search.tables import places_in
 
@@ -23,7 +23,7 @@ def evaluate(
     *,
     ks: Sequence[int] = KS,
     searches: Sequence[str] = SEARCHES,
-    candidates: int = CANDIDATES,
+    candidates: int | None = None,
     ndcg_retrieved: bool = False,
     include_seen: bool = False,
     popularity: float = 1.0,

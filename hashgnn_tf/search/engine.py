@@ -1,7 +1,7 @@
 """`Engine`: a model's queries by row number. `Recommender` puts ids in front of it."""
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,8 +9,10 @@ from hashgnn_tf import limits
 from hashgnn_tf.data.ragged import Ragged, starts_of
 from hashgnn_tf.progress import logger
 from hashgnn_tf.search import fold_in, repeats
+from hashgnn_tf.search.codes import MEAN_LEVEL
 from hashgnn_tf.search.pairs import Pairs, history_pairs
 from hashgnn_tf.search.ranker import Ranker, Ranking
+from hashgnn_tf.search.ranking.code_search import CODE_SEARCHES
 from hashgnn_tf.search.recent import Recent
 from hashgnn_tf.search.request import (
     Request,
@@ -22,9 +24,11 @@ from hashgnn_tf.search.request import (
     with_shortlists,
     without,
 )
+from hashgnn_tf.search.scoring import Scoring
 from hashgnn_tf.search.tables import Tables, places_in
 
 _PAIRS_AT_A_TIME = 2**14
+_BIT_SIZES = {"hamming": 1, "asymmetric": MEAN_LEVEL}  # In distance. A bit is 2 / bits of cosine.
 _DIALS_KEPT = 4  # Each holds a copy of the items' codes, and shares their embeddings.
 
 
@@ -44,6 +48,10 @@ class Queries(NamedTuple):
     known: np.ndarray
     withheld: Ragged | None = None
     interests: np.ndarray | None = None
+
+    def weights(self, scoring: Scoring) -> np.ndarray | None:
+        """How much each pair counts, in its query's vector and votes; None if all alike."""
+        return self.pairs.interests(scoring) if self.interests is None else self.interests
 
 
 class Engine:
@@ -67,14 +75,24 @@ class Engine:
         if dial != 1 and not (scoring.offset_weight or scoring.bias_weight):
             logger.warning("This model has no popularity term, so --popularity changes nothing.")
         offsets, biases = self.tables.popularity_terms(dial)
-        return Ranker(items.codes, offsets, items.embeddings, biases)
+        return Ranker(
+            items.codes,
+            offsets,
+            items.embeddings,
+            biases,
+            picker=scoring.picker,
+            asymmetric_weight=scoring.asymmetric_weight,
+            neighbours=self.tables.neighbours,
+            neighbour_weight=scoring.neighbour_weight,
+        )
 
     @functools.cached_property
     def _plain_ranker(self) -> Ranker:
         zeros = np.zeros(len(self.tables.item_ids), np.uint8)
         # The graph filter's columns grow with popularity, so they are left out too.
         embeddings = self.tables.items.embeddings[:, : self.tables.bits]
-        return Ranker(self.tables.items.codes, zeros, embeddings, zeros)
+        picker = self.tables.scoring.picker
+        return Ranker(self.tables.items.codes, zeros, embeddings, zeros, picker=picker)
 
     def reachable(self, k: int) -> int:
         return min(limits.check_k(k), len(self.tables.item_ids))
@@ -104,7 +122,8 @@ class Engine:
         barred = union(union(Ragged.empty(count), queries.withheld), request.blocked)
         excluded = union(queries.pairs.seen, barred)
         ranker = self.ranker_at(request.popularity)
-        ranking = scan(ranker, queries.codes, queries.embeddings, excluded, request)
+        voters = self._voters(queries, request.search)
+        ranking = scan(ranker, queries.codes, queries.embeddings, excluded, request, **voters)
         if request.include_seen:
             ranking = self._with_repeats(ranking, queries, barred, request)
             excluded = barred
@@ -120,10 +139,11 @@ class Engine:
         """What `rank` scores each query's items when it may offer them: one for each value."""
         tables, owners = self.tables, items.row_of_each_value()
         search, ranker = tables.scoring.search_for(search), self.ranker_at(popularity)
-        scores = repeats.seen_scores(ranker, queries.codes, queries.embeddings, items, search)
+        scores = ranker.pair_scores(
+            queries.codes, queries.embeddings, items, search=search, **self._voters(queries, search)
+        )
         places = places_in(queries.pairs.seen, owners, items.values)
-        # One bit of distance is 2 / bits of cosine.
-        scale = tables.bits / 2 if search == "hamming" else 1
+        scale = tables.bits / 2 * _BIT_SIZES[search] if search in _BIT_SIZES else 1
         bonuses = scale * queries.pairs.repeat_bonuses(tables.scoring)
         scores[places >= 0] += bonuses[places[places >= 0]]
         strangers = ~queries.known[owners]
@@ -150,8 +170,14 @@ class Engine:
         return nearest(self._plain_ranker, *vectors, known, itself, self._settled(request)), known
 
     def _settled(self, request: Request) -> Request:
-        search = self.tables.scoring.search_for(request.search)
-        return request._replace(k=self.reachable(request.k), search=search)
+        return request.settled(self.tables.scoring, len(self.tables.item_ids))
+
+    def _voters(self, queries: Queries, search: str) -> dict[str, Any]:
+        """The ranker's arguments for the votes, where they count."""
+        scoring = self.tables.scoring
+        if not scoring.neighbour_weight or search in CODE_SEARCHES:
+            return {}
+        return {"history": queries.pairs.seen, "history_weights": queries.weights(scoring)}
 
     def _with_repeats(
         self, ranking: Ranking, queries: Queries, barred: Ragged, request: Request
@@ -164,11 +190,10 @@ class Engine:
         self, ranking: Ranking, queries: np.ndarray, excluded: Ragged, allowed: np.ndarray | None
     ) -> None:
         (found, scores), popularity = ranking, self.tables.popular_scores
-        k, eligible = found.shape[1], None if allowed is None else np.flatnonzero(allowed)
+        k, order = found.shape[1], self.tables.popular_rows
+        eligible = order if allowed is None else order[allowed[order]]
         for query in queries:
             own = excluded.values[excluded.starts[query] : excluded.starts[query + 1]]
-            enough = min(k + len(own), len(popularity))
-            first = np.arange(enough) if eligible is None else eligible[:enough]
-            best = np.setdiff1d(first, own, assume_unique=True)[:k]
+            best = np.setdiff1d(eligible[: k + len(own)], own, assume_unique=True)[:k]
             found[query], scores[query] = -1, -np.inf
             found[query, : len(best)], scores[query, : len(best)] = best, popularity[best]

@@ -3,22 +3,7 @@
 import numpy as np
 
 from hashgnn_tf.data.ragged import Ragged, starts_of
-from hashgnn_tf.search.ranker import Ranker, Ranking
-
-_PAIRS_AT_A_TIME = 2**14  # Scoring a pair copies its query's embedding.
-
-
-def seen_scores(
-    ranker: Ranker, codes: np.ndarray, embeddings: np.ndarray, seen: Ragged, search: str
-) -> np.ndarray:
-    """`Ranker.pair_scores` in bounded memory."""
-    scores = np.empty(len(seen.values), np.float32)
-    for start in range(0, len(scores), _PAIRS_AT_A_TIME):
-        part = slice(start, start + _PAIRS_AT_A_TIME)
-        items = seen.values[part]
-        lists = Ragged(np.clip(seen.starts - start, 0, len(items)), items)
-        scores[part] = ranker.pair_scores(codes, embeddings, lists, search=search)
-    return scores
+from hashgnn_tf.search.ranker import Ranking
 
 
 def merged(

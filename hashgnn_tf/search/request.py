@@ -2,14 +2,16 @@
 
 from collections.abc import Callable
 from numbers import Real
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from hashgnn_tf import limits
 from hashgnn_tf.data.ragged import Ragged, starts_of
 from hashgnn_tf.errors import InputError
 from hashgnn_tf.search import repeats
-from hashgnn_tf.search.ranker import CANDIDATES, Ranker, Ranking
+from hashgnn_tf.search.ranker import Ranker, Ranking
+from hashgnn_tf.search.scoring import Scoring
 from hashgnn_tf.search.tables import places_in
 
 MAX_POPULARITY = 1000
@@ -26,18 +28,27 @@ class Request(NamedTuple):
     """What is asked for a batch of queries.
 
     Attributes:
+        candidates: None leaves the number to the model; see `settled`.
         allowed: bool [rows], for every query; None allows all.
         blocked: The rows that each query must not get.
     """
 
     k: int
     search: str = "hierarchical"
-    candidates: int = CANDIDATES
+    candidates: int | None = None
     allowed: np.ndarray | None = None
     include_seen: bool = False
     popularity: float = 1.0
     blocked: Ragged | None = None
     shortlists: Shortlists | None = None
+
+    def settled(self, scoring: Scoring, size: int) -> "Request":
+        """What a model does when it is asked this of a table of `size` rows."""
+        return self._replace(
+            k=min(limits.check_k(self.k), size),
+            search=scoring.search_for(self.search),
+            candidates=scoring.candidates_for(self.candidates),
+        )
 
 
 def check_popularity(dial: object) -> float:
@@ -49,9 +60,15 @@ def check_popularity(dial: object) -> float:
 
 
 def scan(
-    ranker: Ranker, codes: np.ndarray, embeddings: np.ndarray, excluded: Ragged, request: Request
+    ranker: Ranker,
+    codes: np.ndarray,
+    embeddings: np.ndarray,
+    excluded: Ragged,
+    request: Request,
+    **voters: Any,
 ) -> Ranking:
-    """`Ranker.rank`, which is spared if every query has a shortlist."""
+    """`Ranker.rank` for a settled request. It is spared if every query has a shortlist."""
+    assert request.candidates is not None
     if request.shortlists is not None and request.shortlists.limited.all():
         return _no_results(len(codes), request.k)
     return ranker.rank(
@@ -62,6 +79,7 @@ def scan(
         search=request.search,
         candidates=request.candidates,
         allowed=request.allowed,
+        **voters,
     )
 
 
@@ -89,7 +107,7 @@ def nearest(
     """A ranking by vectors alone, with every filter. A query that is not known gets nothing."""
 
     def score(rows: Ragged) -> np.ndarray:
-        return repeats.seen_scores(ranker, codes, embeddings, rows, request.search)
+        return ranker.pair_scores(codes, embeddings, rows, search=request.search)
 
     excluded = union(excluded, request.blocked)
     ranking = scan(ranker, codes, embeddings, excluded, request)

@@ -13,6 +13,7 @@ import numpy as np
 from hashgnn_tf.data.ids import IdMap
 from hashgnn_tf.data.item_values import ItemValues
 from hashgnn_tf.data.ragged import Ragged
+from hashgnn_tf.search.ranking.neighbours import Neighbours
 from hashgnn_tf.search.scoring import Nodes, Scoring
 from hashgnn_tf.search.tables import Tables
 
@@ -76,6 +77,9 @@ _FIELDS = {
     "only_seen": _item_lists("only_seen", "user"),
     "outside_ids": _ids("outside"),
     "item_values": _values("attribute"),
+    "neighbours": _Field(
+        {"rows": "neighbour_items", "strengths": "neighbour_strengths"}, Neighbours, "item"
+    ),
 }
 _NUMBERS = ("clock", "mean_weight")
 NAMES = tuple(name for field in _FIELDS.values() for name in field.files.values())
@@ -123,3 +127,5 @@ def _check_shapes(tables: Tables, bits: int) -> None:
             raise ValueError(f"its {name} table does not have one entry for each {field.per}")
     if tables.scoring.uses_time and (tables.age is None or tables.clock is None):
         raise ValueError("it uses time, but has no ages or no clock")
+    if tables.scoring.neighbour_weight and tables.neighbours is None:
+        raise ValueError("it counts votes, but has no neighbours")

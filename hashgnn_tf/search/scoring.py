@@ -5,8 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hashgnn_tf import limits
 from hashgnn_tf.errors import InputError
 from hashgnn_tf.search.codes import pack_signs
+from hashgnn_tf.search.ranker import ASYMMETRIC_WEIGHT, CANDIDATES
+from hashgnn_tf.search.ranking.code_search import CODE_SEARCHES
+from hashgnn_tf.settings import check_choice
 
 EPSILON = 1e-12  # Under a squared norm, as in tf.math.l2_normalize.
 
@@ -53,13 +57,18 @@ class Scoring:
         cold_users: Whether a user without interactions may have an embedding, from attributes.
         trend_half_life: In seconds. An item's trend is the sum over its pairs of
             weight * 0.5^(age / this). With None, here and below, nothing fades.
-        popularity_floor: An item's popularity is log(trend + this).
+        popularity_floor: An item's popularity is log(trend + this),
+        lifetime_share: plus this times log(1 + degree). Below zero, it favours what is rising.
         interest_half_life: In seconds. A linear model's user is the sum of their items' messages,
             each times weight * 0.5^(age / this).
         history_half_life: The same for a history, in positions from its end.
         repeat_half_life: In seconds. A pair's habit is the sum over its rows of 0.5^(age / this).
         repeat_weight: A seen item that may come back gains this times log(1 + habit / floor).
         repeat_floor: That floor.
+        neighbour_weight: What a vote from the history adds to a score; see `Neighbours`.
+        asymmetric_weight: How much more an offset counts in asymmetric than in Hamming search.
+        picker: The search that picks the candidates of hierarchical search.
+        candidates: How many it picks, unless a query says otherwise.
     """
 
     cosine: bool = False
@@ -79,11 +88,18 @@ class Scoring:
     repeat_half_life: float | None = None
     repeat_weight: float = 0.0
     repeat_floor: float = 1.0
+    lifetime_share: float = 0.0
+    neighbour_weight: float = 0.0
+    asymmetric_weight: float = ASYMMETRIC_WEIGHT
+    picker: str = "hamming"
+    candidates: int = CANDIDATES
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
             if name.endswith(("_half_life", "_floor")) and value is not None and not value > 0:
                 raise InputError(f"{name} must be above zero. Received: {value!r}")
+        check_choice("picker", self.picker, CODE_SEARCHES)
+        self.candidates_for(None)
 
     @property
     def uses_time(self) -> bool:
@@ -110,6 +126,11 @@ class Scoring:
         """The kind of search that answers when `search` is asked for."""
         return "continuous" if search == "hierarchical" and not self.hashed else search
 
+    def candidates_for(self, asked: int | None) -> int:
+        """How many candidates are re-ranked. None asks for the model's own number."""
+        wanted = self.candidates if asked is None else asked
+        return limits.check_integer("candidates", wanted, 1, limits.MAX_K)
+
     def squash(self, sums: np.ndarray) -> np.ndarray:
         """From sums of messages to the `values` that `nodes` takes."""
         x, filtered = np.split(sums, [sums.shape[1] - self.filter_rank], axis=1)
@@ -119,7 +140,10 @@ class Scoring:
         """Each item's popularity, on a log scale. Without `trends`, the degrees stand for them."""
         counts = np.asarray(degrees if trends is None else trends, np.float64)
         floor = self.popularity_floor
-        return np.log1p(counts) if floor == 1 else np.log(counts + floor)
+        popularity = np.log1p(counts) if floor == 1 else np.log(counts + floor)
+        if self.lifetime_share:
+            popularity += self.lifetime_share * np.log1p(degrees, dtype=np.float64)
+        return np.asarray(popularity)
 
     def item_order(self, degrees: np.ndarray, trends: np.ndarray | None = None) -> np.ndarray:
         """The items by falling popularity. The floor can hide a faded trend, which breaks ties."""

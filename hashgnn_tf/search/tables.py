@@ -13,13 +13,14 @@ from hashgnn_tf.data.item_values import ItemValues
 from hashgnn_tf.data.ragged import Ragged, pair_keys
 from hashgnn_tf.search.interests import with_interests
 from hashgnn_tf.search.pairs import PairLog, Pairs
+from hashgnn_tf.search.ranking.neighbours import Neighbours
 from hashgnn_tf.search.scoring import Nodes, Scoring
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Tables:
-    """Items stand in order of falling popularity. So the lower row wins a tie, the first rows
-    are the answer for an unknown user, and offsets rise, which lets a scan stop early.
+    """Items stand in order of falling popularity. So the lower row wins a tie, and offsets
+    rise, which lets a scan stop early.
 
     Attributes:
         age, weight, habit, clock, mean_weight: The facts of the seen pairs; see `Pairs`.
@@ -29,6 +30,7 @@ class Tables:
         outside_ids: Those of these items that are not in the catalogue. In `only_seen`, their
             rows follow the catalogue's.
         item_values: The items' attributes and titles.
+        neighbours: The items that each item votes for, if the scoring counts votes.
     """
 
     user_ids: IdMap
@@ -47,6 +49,7 @@ class Tables:
     only_seen: Ragged | None = None
     outside_ids: IdMap | None = None
     item_values: ItemValues | None = None
+    neighbours: Neighbours | None = None
 
     @classmethod
     def assemble(cls, data: Interactions, users: Nodes, items: Nodes, scoring: Scoring) -> Tables:
@@ -70,7 +73,7 @@ class Tables:
         scoring: Scoring,
         values: ItemValues | None = None,
     ) -> Tables:
-        """Derives the items' popularity and order from `pairs`, and takes the nodes as they are.
+        """Derives the items' popularity, order and neighbours from `pairs`. The nodes stay.
 
         Of `data` it reads only the ids, whose numbering the rest follow, and `only_seen`. The
         last items may lack `values`.
@@ -81,6 +84,7 @@ class Tables:
         pairs = pairs.renumbered(np.argsort(order))
         if values is not None:
             values = values.take(np.where(order < len(values), order, -1))
+        votes = scoring.neighbour_weight > 0
         tables = cls(
             user_ids=IdMap.from_ids(data.user_ids),
             item_ids=IdMap.from_ids(data.item_ids[order]),
@@ -89,6 +93,7 @@ class Tables:
             item_degrees=degrees[order].astype(np.int32),
             item_trends=None if trends is None else trends[order],
             item_values=values,
+            neighbours=Neighbours.build(pairs.seen, data.item_count) if votes else None,
             scoring=scoring,
             **vars(pairs),
         )
@@ -124,6 +129,14 @@ class Tables:
     def popular_scores(self) -> np.ndarray:
         """The items' scores for an unknown user."""
         return self.item_degrees if self.item_trends is None else self.item_trends
+
+    @functools.cached_property
+    def popular_rows(self) -> np.ndarray:
+        """The answer for an unknown user: all items, by falling `popular_scores`."""
+        scores = self.popular_scores
+        if not self.scoring.lifetime_share and (scores[:-1] >= scores[1:]).all():
+            return np.arange(len(scores), dtype=np.int32)
+        return np.lexsort((-self.item_degrees, -scores)).astype(np.int32)
 
     def popularity_terms(self, dial: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
         return self.scoring.popularity_terms(self.item_degrees, self.bits, self.item_trends, dial)

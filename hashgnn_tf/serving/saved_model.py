@@ -1,8 +1,7 @@
 """SavedModel export."""
 
-from hashgnn_tf import atomic, forks, limits
+from hashgnn_tf import atomic, forks
 from hashgnn_tf.progress import logger
-from hashgnn_tf.search.ranker import CANDIDATES
 from hashgnn_tf.search.recommender import Recommender
 from hashgnn_tf.serving.target import export_target
 
@@ -13,7 +12,7 @@ def export_saved_model(
     recommender: Recommender,
     path: atomic.StrPath,
     *,
-    candidates: int = CANDIDATES,
+    candidates: int | None = None,
     include_seen: bool = False,
     overwrite: bool = False,
 ) -> None:
@@ -22,11 +21,12 @@ def export_saved_model(
     Args:
         recommender: What to serve.
         path: A new folder. It appears whole or not at all.
-        candidates: How many codes are re-ranked, unless k is more.
+        candidates: How many codes are re-ranked, unless k is more. By default, the model's own
+            number.
         include_seen: Whether the signatures offer items that a user has had.
         overwrite: Whether `path` may hold an earlier SavedModel.
     """
-    candidates = limits.check_integer("candidates", candidates, 1, limits.MAX_K)
+    candidates = recommender.tables.scoring.candidates_for(candidates)
     target = export_target(path, overwrite, _NAMES)
     forks.check_not_forked()
     from hashgnn_tf.bare_backend import tf

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import hashgnn_tf as hg
-from hashgnn_tf.search import repeats
 from hashgnn_tf.search.ranker import SEARCHES
 from tests.helpers import from_pairs, from_rows, pairs_of, random_log, random_recommender
 
@@ -44,8 +43,7 @@ def every_score(search):
 
 @pytest.mark.parametrize("k", [5, 99])
 @pytest.mark.parametrize("search", SEARCHES)
-def test_repeats_rank_with_their_habit(search, k, monkeypatch):
-    monkeypatch.setattr(repeats, "_PAIRS_AT_A_TIME", 50)
+def test_repeats_rank_with_their_habit(search, k):
     table = every_score(search)
     table[:, :3] = -np.inf
     best = np.argsort(-table, axis=1, kind="stable")[:, : min(k, 37)]

@@ -10,7 +10,7 @@ from hashgnn_tf.search.engine import Engine
 from hashgnn_tf.search.queries.filters import Filters, Ids, Listed, warn_unknown
 from hashgnn_tf.search.queries.people import People
 from hashgnn_tf.search.queries.where import Condition, Where, matching, parse
-from hashgnn_tf.search.ranker import CANDIDATES, Ranking
+from hashgnn_tf.search.ranker import Ranking
 from hashgnn_tf.search.recent import Recent
 from hashgnn_tf.search.request import Request
 from hashgnn_tf.search.results import Recommendations
@@ -27,7 +27,8 @@ class ListQueries:
         k: Results per query. Fewer come back only when fewer are eligible.
         search: "hierarchical" re-ranks the nearest codes by their embeddings; "hamming" and
             "continuous" use the codes alone and the embeddings alone.
-        candidates: How many codes hierarchical search re-ranks; at least k.
+        candidates: How many codes hierarchical search re-ranks; at least k. By default, the
+            model's own number.
         allow: If given, only these ids may come back. It is one list for all queries; or a list
             (or None) for each; or a dict of lists by query, in which the key None is for all.
         block: These never come back. It takes the same forms.
@@ -49,7 +50,7 @@ class ListQueries:
         k: int = 20,
         *,
         search: str = "hierarchical",
-        candidates: int = CANDIDATES,
+        candidates: int | None = None,
         allow: Listed = None,
         block: Listed = None,
         where: Where | None = None,
@@ -68,7 +69,7 @@ class ListQueries:
         k: int = 20,
         *,
         search: str = "hierarchical",
-        candidates: int = CANDIDATES,
+        candidates: int | None = None,
         allow: Listed = None,
         block: Listed = None,
         where: Where | None = None,
@@ -90,7 +91,7 @@ class ListQueries:
         k: int = 20,
         *,
         search: str = "hierarchical",
-        candidates: int = CANDIDATES,
+        candidates: int | None = None,
         allow: Listed = None,
         block: Listed = None,
         where: Where | None = None,
@@ -118,7 +119,7 @@ class ListQueries:
         k: int = 20,
         *,
         search: str = "hierarchical",
-        candidates: int = CANDIDATES,
+        candidates: int | None = None,
         allow: Listed = None,
         block: Listed = None,
         where: Where | None = None,
@@ -136,7 +137,7 @@ class ListQueries:
         k: int = 20,
         *,
         search: str = "hierarchical",
-        candidates: int = CANDIDATES,
+        candidates: int | None = None,
         allow: Listed = None,
         block: Listed = None,
     ) -> Recommendations:
@@ -161,8 +162,7 @@ class ListQueries:
         """The users with the highest `score` for each item, without those who have had it or only
         seen it. Every user is a candidate by default. An unknown item gets none."""
         ids, everyone, exact = as_ids("items", items), self.tables.user_ids, candidates is None
-        wanted = CANDIDATES if candidates is None else candidates
-        request = Request(k, search, wanted, popularity=popularity)
+        request = Request(k, search, candidates, popularity=popularity)
         request = self._user_filters(allow, block).apply(request, ids)
         ranking, known = self._people.audience(self.tables.item_ids.rows(ids), request, exact=exact)
         warn_unknown("Unknown items have no audience", ids, known)
@@ -173,7 +173,7 @@ class ListQueries:
         rows: np.ndarray,
         k: int,
         search: str = "hierarchical",
-        candidates: int = CANDIDATES,
+        candidates: int | None = None,
         allowed: np.ndarray | None = None,
         *,
         include_seen: bool = False,

@@ -4,7 +4,6 @@ import functools
 
 import numpy as np
 
-from hashgnn_tf import limits
 from hashgnn_tf.data.ragged import Ragged, starts_of
 from hashgnn_tf.search.engine import Engine
 from hashgnn_tf.search.ranker import Ranker, Ranking
@@ -53,9 +52,7 @@ class People:
         excluded: Ragged,
         request: Request,
     ) -> Ranking:
-        request = request._replace(
-            k=min(limits.check_k(request.k), len(self._known)),
-            search=self._tables.scoring.search_for(request.search),
+        request = request.settled(self._tables.scoring, len(self._known))._replace(
             allowed=self._known if request.allowed is None else self._known & request.allowed,
         )
         return nearest(self._ranker, codes, embeddings, known, excluded, request)

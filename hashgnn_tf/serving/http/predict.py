@@ -1,9 +1,7 @@
 """The predict route. It is plain ASGI, since a framework's layers cost as much as the query."""
 
 import asyncio
-import contextlib
 import time
-from collections.abc import Iterator
 
 from starlette.exceptions import HTTPException
 from starlette.types import Receive, Scope, Send
@@ -14,7 +12,7 @@ from hashgnn_tf.serving.http import protocol, scheduling
 from hashgnn_tf.serving.http.metrics import Metrics
 from hashgnn_tf.serving.http.servable import Servable
 
-MAX_LARGE_REQUESTS = 32
+_BULKY_REQUESTS = 16
 _UPLOAD_SECONDS = 30
 
 
@@ -22,7 +20,8 @@ class Predict:
     def __init__(self, servable: Servable, metrics: Metrics) -> None:
         self._servable, self._metrics = servable, metrics
         self._small, self._large = scheduling.SmallCalls(), scheduling.LargeCalls()
-        self._large_count = 0
+        # Bounds the memory in long bodies and unfinished replies. Further ones wait, unread.
+        self._bulky_places = asyncio.Semaphore(_BULKY_REQUESTS)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         start, call, status = time.perf_counter(), None, 200
@@ -35,8 +34,10 @@ class Predict:
                 call = protocol.read_call(body)
             if call and scheduling.is_small(call):
                 reply = await self._small.answer(model, call)
+            elif call and not scheduling.has_a_long_reply(call):
+                reply = await self._large.answer(model, call)
             else:
-                with self._place_for_large():
+                async with self._bulky_places:
                     if more:
                         await _read_rest(receive, body)
                     _check_length(len(body))
@@ -47,17 +48,6 @@ class Predict:
             reply = protocol.to_json({"error": message})
         await send_json(send, status, reply)
         self._metrics.observe(call.name if call else "", status, time.perf_counter() - start)
-
-    @contextlib.contextmanager
-    def _place_for_large(self) -> Iterator[None]:
-        """Bounds the memory that bodies and unfinished replies take."""
-        if self._large_count >= MAX_LARGE_REQUESTS:
-            raise HTTPException(503, f"{MAX_LARGE_REQUESTS} large requests are already under way.")
-        self._large_count += 1
-        try:
-            yield
-        finally:
-            self._large_count -= 1
 
 
 async def send_json(send: Send, status: int, body: bytes) -> None:

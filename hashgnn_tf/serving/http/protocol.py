@@ -6,14 +6,8 @@ import orjson
 
 from hashgnn_tf.errors import InputError
 from hashgnn_tf.limits import check_integer
-from hashgnn_tf.serving.http.signatures import (
-    DEFAULT,
-    OPTIONS,
-    SIGNATURES,
-    Columns,
-    Options,
-    Signature,
-)
+from hashgnn_tf.serving.http.answers import Columns, Options
+from hashgnn_tf.serving.http.signatures import DEFAULT, OPTIONS, SIGNATURES, Signature
 from hashgnn_tf.serving.http.tensors import quoted
 
 MAX_BODY_BYTES = 2**21
@@ -106,7 +100,7 @@ def _read_instances(instances: Any, signature: Signature) -> Columns:
 def _read_options(options: Any, signature: Signature) -> Options:
     if type(options) is not dict or options.keys() - signature.options:
         raise InputError(
-            f"'options' must be an object with some of {', '.join(signature.options)}. "
+            f"'options' must be an object with some of [{', '.join(signature.options)}]. "
             f"Received: {quoted(options)}"
         )
     return {name: OPTIONS[name].read(name, value) for name, value in options.items()}

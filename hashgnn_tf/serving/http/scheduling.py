@@ -18,17 +18,22 @@ _Waiting = list[tuple[Call, asyncio.Future[bytes]]]
 
 SMALL_BODY_BYTES = 2**14
 _SMALL_ROWS, _SMALL_RESULTS = 16, 1000
-_SLOW_OPTIONS = frozenset({"search", "candidates"})
+_SLOW_OPTIONS = frozenset({"search", "candidates", "popularity"})  # A new dial builds an index.
 _ENOUGH_CALLS = 32
 _PART_ROWS, _PART_RESULTS = 128, 2**13
 
 
 def is_small(call: Call) -> bool:
     return (
-        0 < call.size <= _SMALL_ROWS
+        call.signature.quick
+        and 0 < call.size <= _SMALL_ROWS
         and call.size * call.width <= _SMALL_RESULTS
         and _SLOW_OPTIONS.isdisjoint(call.options)
     )
+
+
+def has_a_long_reply(call: Call) -> bool:
+    return call.size * call.width > _PART_RESULTS
 
 
 class SmallCalls:

@@ -16,7 +16,7 @@ _TYPES: dict[str, tuple[set[type], str]] = {
     BOOL: ({bool}, "true or false"),
 }
 _SHAPES = ("a single value", "a list", "a list of lists")
-_LOWEST_SCORE = np.finfo(np.float32).min  # Finite, because JSON has no infinity.
+LOWEST_SCORE = np.finfo(np.float32).min  # Finite, because JSON has no infinity.
 
 
 class Tensor(NamedTuple):
@@ -49,7 +49,7 @@ class Tensor(NamedTuple):
             return rows
         if self.dtype == STRING:
             return [row + [""] * (width - len(row)) for row in rows]
-        return [np.append(row, np.full(width - len(row), _LOWEST_SCORE)) for row in rows]
+        return [np.append(row, np.full(width - len(row), LOWEST_SCORE)) for row in rows]
 
     def describe(self, name: str) -> dict[str, Any]:
         """A `TensorInfo`, as protobuf prints it."""

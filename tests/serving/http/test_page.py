@@ -3,6 +3,7 @@
 import os
 import shutil
 
+import pandas as pd
 import pytest
 
 from tests.helpers import from_pairs, random_recommender
@@ -59,3 +60,16 @@ def test_a_person_can_ask_and_ids_stay_text(new_site, browser):
     note, items = ask(browser, "user", "nobody")
     assert ("does not know this user" in note, items) == (True, model.item_ids)
     assert browser.execute_script("return document.querySelectorAll('td *').length") == 0
+
+
+def test_titles_and_reasons_are_shown_as_text(new_site, untrained, browser):
+    titles = {item: f"<b>{item}</b>" for item in untrained.item_ids}
+    table = pd.DataFrame({"item": list(titles), "title": list(titles.values())})
+    untrained.update(item_attributes=table).save(new_site.live.folder)
+    new_site.live.load()
+    browser.get(f"http://127.0.0.1:{new_site.port}/")
+    [best] = untrained.recommend(["u1"], 10)
+    assert ask(browser, "user", "u1")[1] == [f"{titles[item]} ({item})" for item in best]
+    why = untrained.explain("u1", best[0])
+    cause = f"{titles[why.history_items[0]]} ({why.contributions[0]:+.2f})"
+    assert cause in browser.find_element("css selector", "td:nth-child(4)").text

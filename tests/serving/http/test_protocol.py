@@ -2,6 +2,7 @@ import base64
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -31,7 +32,7 @@ def both_forms(site, signature, inputs, **more):
 
 
 def assert_same(outputs, expected, k):
-    assert outputs["item_id"] == [row + [""] * (k - len(row)) for row in expected]
+    assert outputs[f"{expected.answer}_id"] == [row + [""] * (k - len(row)) for row in expected]
     assert outputs["known"] == expected.known
     scores = [np.pad(row, (0, k - len(row)), constant_values=LOWEST) for row in expected.scores]
     np.testing.assert_array_equal(np.float32(outputs["score"]), scores)
@@ -46,12 +47,45 @@ def test_the_answers_are_the_librarys(site, untrained, count, k):
     assert_same(found, untrained.recommend_from_history([[i, i] for i in items], k), k)
     found = both_forms(site, "similar_items", {"item_id": items, "k": k})
     assert_same(found, untrained.similar_items(items, k), k)
+    found = both_forms(site, "similar_users", {"user_id": users, "k": k})
+    assert_same(found, untrained.similar_users(users, k), k)
+    found = both_forms(site, "audience", {"item_id": items, "k": k})
+    assert_same(found, untrained.audience(items, k), k)
+
+
+def test_scores_and_reasons_are_the_librarys(site, untrained):
+    users, items = ["u1", "nobody", "u1"], ["i1", "i2", "?"]
+    found = both_forms(site, "score", {"user_id": users, "item_id": items})
+    expected = [*untrained.score(zip(users, items, strict=True))[:2], LOWEST]
+    assert (list(np.float32(found["score"])), found["known"]) == (expected, [True, False, False])
+    for name, subject, why in [
+        ("explain", {"user_id": ["u1"]}, untrained.explain("u1", "i1")),
+        (
+            "explain_from_history",
+            {"history": [["i2", "i3", "i4", ""]]},
+            untrained.explain_from_history(["i2", "i3", "i4"], "i1"),
+        ),
+    ]:
+        found = both_forms(site, name, {**subject, "item_id": ["i1"], "k": 2})
+        assert found.pop("history_item") == [why.history_items[:2]]
+        np.testing.assert_allclose(found.pop("contribution"), [why.contributions[:2]], 1e-6)
+        assert found == {key: [getattr(why, key)] for key in found}
+
+
+def test_titles_and_conditions_on_attributes(new_site, untrained):
+    table = pd.DataFrame({"item": ["i1", "i2"], "title": ["One", "Two"], "kind": ["a", "b"]})
+    untrained.update(item_attributes=table).save(new_site.live.folder)
+    new_site.live.load()
+    found = both_forms(new_site, "titles", {"item_id": ["i2", "i3", "?"]})
+    assert found == {"title": ["Two", "", ""], "known": [True, True, False]}
+    found = both_forms(new_site, "", {"user_id": ["?"], "k": 2}, options={"where": "kind=b"})
+    assert found["item_id"] == [["i2", ""]]
 
 
 def test_each_row_has_its_own_k_and_block_list(site, untrained):
     users, ks = ["u1", "u1", "u2", "nobody"], [2, 5, 550, 3]
     best = untrained.recommend(users, 3)
-    blocks = [best[0], ["?", "", ""], ["", "", ""], [best[3][1]] * 3]
+    blocks = [best[0], ["", "", ""], ["?", best[2][0], ""], [best[3][1]] * 3]
     found = both_forms(site, "recommend", {"user_id": users, "k": ks, "block": blocks})
     for row, (user, k, block) in enumerate(zip(users, ks, blocks, strict=True)):
         own = {name: values[row : row + 1] for name, values in found.items()}
@@ -67,6 +101,7 @@ def test_each_row_has_its_own_k_and_block_list(site, untrained):
         {"candidates": 5},
         {"allow": ["i1", "i2", "i3"], "block": ["i2"]},
         {"include_seen": True},
+        {"popularity": 0},
     ],
 )
 def test_options_are_the_librarys_keywords(site, untrained, options):
@@ -119,7 +154,9 @@ def recommending(**changes):
         ({"inputs": {"user_id": ["u"] * 1001, "k": 1000}}, "times k may be at most 1,000,000"),
         ({"inputs": ONE, "options": {"candidates": 10**7}}, "times candidates"),
         ({"inputs": ONE, "options": {"search": "fast"}}, "search must be one of"),
-        ({"inputs": ONE, "options": {"colour": 1}}, "some of search"),
+        ({"inputs": ONE, "options": {"colour": 1}}, "some of [search"),
+        ({"inputs": ONE, "options": {"popularity": -1}}, "popularity must be"),
+        ({"signature_name": "explain", "inputs": {**ONE, "item_id": ["?"]}}, "does not know"),
         ({"instances": []}, "must be a list of objects"),
         ({"instances": ["u1"]}, "must be an object with user_id, k"),
         ({"instances": [ONE]}, "nested deeper"),

@@ -111,7 +111,7 @@ def test_a_model_too_large_to_copy_answers_alike(new_site, untrained, monkeypatc
     assert answer_of(new_site) == untrained.recommend(["u1"], 5)
 
 
-def test_small_requests_pass_a_large_one_and_the_large_are_bounded(started, monkeypatch):
+def test_small_requests_pass_a_large_one(started, monkeypatch):
     entered, release, real = threading.Event(), threading.Event(), Recommender.recommend
 
     def slow_for_many(model, users, *arguments):
@@ -121,14 +121,29 @@ def test_small_requests_pass_a_large_one_and_the_large_are_bounded(started, monk
         return real(model, users, *arguments)
 
     monkeypatch.setattr(Recommender, "recommend", slow_for_many)
-    monkeypatch.setattr(predict, "MAX_LARGE_REQUESTS", 1)
     with ThreadPoolExecutor() as pool:
         large = pool.submit(started.predict, MANY)
         assert entered.wait(60)
-        statuses = started.predict(ONE)[0], started.predict(MANY)[0]
+        status = started.predict(ONE)[0]
         release.set()
-        assert (*statuses, large.result()[0]) == (200, 503, 200)
-    assert started.predict(MANY)[0] == 200
+        assert (status, large.result()[0]) == (200, 200)
+
+
+def test_bulky_requests_beyond_their_places_wait_and_are_answered(started, monkeypatch):
+    under_way, counts, real = set(), [], scheduling.LargeCalls.answer
+
+    async def counted(self, model, call):
+        under_way.add(id(call))
+        counts.append(len(under_way))
+        await asyncio.sleep(0.2)
+        under_way.remove(id(call))
+        return await real(self, model, call)
+
+    monkeypatch.setattr(scheduling.LargeCalls, "answer", counted)
+    bodies = [json.dumps(ONE).ljust(2**15)] * (predict._BULKY_REQUESTS + 8)
+    with ThreadPoolExecutor(len(bodies)) as pool:
+        assert {status for status, _ in pool.map(started.predict, bodies)} == {200}
+    assert max(counts) <= predict._BULKY_REQUESTS
 
 
 def test_a_stalled_upload_gives_up_its_place(started, monkeypatch):

@@ -7,7 +7,7 @@ const KINDS = {
     lines: 1,
     signature: "serving_default",
     inputs: (ids) => ({ user_id: [ids[0]] }),
-    reason: "Near this user's taste",
+    explain: (ids, items) => ["explain", { user_id: items.map(() => ids[0]) }],
     unknown: "The model does not know this user, so these are the most popular items.",
   },
   history: {
@@ -15,7 +15,7 @@ const KINDS = {
     lines: 5,
     signature: "from_history",
     inputs: (ids) => ({ item_id: [ids] }),
-    reason: "Near the items of this history",
+    explain: (ids, items) => ["explain_from_history", { history: items.map(() => ids) }],
     unknown: "The model knows none of these items, so these are the most popular ones.",
   },
   item: {
@@ -23,10 +23,10 @@ const KINDS = {
     lines: 1,
     signature: "similar_items",
     inputs: (ids) => ({ item_id: [ids[0]] }),
-    reason: "Near this item",
     unknown: "The model does not know this item.",
   },
 };
+const REASONS_SHOWN = 3;
 const form = document.querySelector("form");
 const note = document.querySelector("#note");
 const table = document.querySelector("table");
@@ -42,14 +42,40 @@ async function predict(signature, inputs) {
   return reply.outputs;
 }
 
+/** For each item, the history's items that raised it most, as [id, contribution]. */
+async function causesOf(kind, ids, items) {
+  const [signature, subjects] = kind.explain(ids, items);
+  const why = await predict(signature, { ...subjects, item_id: items, k: REASONS_SHOWN });
+  return items.map((_, row) => ({
+    parts: why.history_item[row]
+      .map((id, place) => [id, why.contribution[row][place]])
+      .filter(([, amount]) => amount > 0),
+    popularity: why.popularity[row],
+    estimated: why.estimated[row],
+  }));
+}
+
+function inWords({ parts, popularity, estimated }, titles) {
+  const signed = (amount) => (amount < 0 ? "" : "+") + amount.toFixed(2);
+  const named = parts.map(([id, amount]) => `${titles.get(id) || id} (${signed(amount)})`);
+  const had = named.length ? `${estimated ? "Probably from" : "From"} ${named.join(", ")}. ` : "";
+  return `${had}Popularity ${signed(popularity)}.`;
+}
+
 /** Each result has the `title` to show, its `score` and its `reason`. */
 async function ask(kind, ids, k) {
   const outputs = await predict(kind.signature, { ...kind.inputs(ids), k });
   const known = outputs.known[0];
-  const results = outputs.item_id[0].filter(Boolean).map((id, place) => ({
-    title: id,
+  const items = outputs.item_id[0].filter(Boolean);
+  const causes = known && kind.explain ? await causesOf(kind, ids, items) : [];
+  const named = [...items, ...causes.flatMap(({ parts }) => parts.map(([id]) => id))];
+  const { title } = await predict("titles", { item_id: named });
+  const titles = new Map(named.map((id, place) => [id, title[place]]));
+  const otherwise = known ? "Like this item." : "Popular.";
+  const results = items.map((id, place) => ({
+    title: titles.get(id) ? `${titles.get(id)} (${id})` : id,
     score: outputs.score[0][place],
-    reason: known ? kind.reason : "Popular",
+    reason: causes[place] ? inWords(causes[place], titles) : otherwise,
   }));
   return { results, message: known ? `${results.length} of ${k} results.` : kind.unknown };
 }

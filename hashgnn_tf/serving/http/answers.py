@@ -1,0 +1,104 @@
+"""Each signature's rows as a call of `Recommender`, and its result as columns."""
+
+import collections
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from hashgnn_tf.search.queries.explanation import Explanation
+from hashgnn_tf.search.ranker import CANDIDATES
+from hashgnn_tf.search.recommender import Recommender
+from hashgnn_tf.search.results import Recommendations
+from hashgnn_tf.serving.http.tensors import LOWEST_SCORE
+
+Columns = dict[str, list[Any]]  # For each tensor's name, a value for each row of the batch.
+Options = dict[str, Any]
+
+
+def for_users(model: Recommender, rows: Columns, options: Options) -> Columns:
+    return _ranked(model.recommend, rows["user_id"], rows["k"], options)
+
+
+def from_history(model: Recommender, rows: Columns, options: Options) -> Columns:
+    return _ranked(model.recommend_from_history, _unpadded(rows["item_id"]), rows["k"], options)
+
+
+def recommend(model: Recommender, rows: Columns, options: Options) -> Columns:
+    blocks = _unpadded(rows["block"])
+    each = {"block": blocks} if any(blocks) else {}
+    return _ranked(model.recommend, rows["user_id"], rows["k"], options, **each)
+
+
+def similar_items(model: Recommender, rows: Columns, options: Options) -> Columns:
+    return _ranked(model.similar_items, rows["item_id"], rows["k"], options)
+
+
+def similar_users(model: Recommender, rows: Columns, options: Options) -> Columns:
+    return _ranked(model.similar_users, rows["user_id"], rows["k"], options)
+
+
+def audience(model: Recommender, rows: Columns, options: Options) -> Columns:
+    return _ranked(model.audience, rows["item_id"], rows["k"], options)
+
+
+def score(model: Recommender, rows: Columns, options: Options) -> Columns:
+    scores = model.score(zip(rows["user_id"], rows["item_id"], strict=True), **options)
+    users = model.tables.known_users(model.tables.user_ids.rows(rows["user_id"]))
+    known = users & ~np.isnan(scores)
+    return {"score": list(np.fmax(scores, LOWEST_SCORE)), "known": known.tolist()}
+
+
+def titles(model: Recommender, rows: Columns, _: Options) -> Columns:
+    known = model.tables.item_ids.rows(rows["item_id"]) >= 0
+    return {"title": [one or "" for one in model.titles(rows["item_id"])], "known": known.tolist()}
+
+
+def explain(model: Recommender, rows: Columns, options: Options) -> Columns:
+    return _explained(model.explain, rows["user_id"], rows, options)
+
+
+def explain_from_history(model: Recommender, rows: Columns, options: Options) -> Columns:
+    return _explained(model.explain_from_history, _unpadded(rows["history"]), rows, options)
+
+
+def _unpadded(lists: list[list[str]]) -> list[list[str]]:
+    return [list(filter(None, ids)) for ids in lists]
+
+
+def _explained(
+    query: Callable[..., Explanation], subjects: list[Any], rows: Columns, options: Options
+) -> Columns:
+    results: Columns = collections.defaultdict(list)
+    for subject, item, k in zip(subjects, rows["item_id"], rows["k"], strict=True):
+        found = query(subject, item, **options)
+        results["history_item"].append(found.history_items[:k])
+        results["contribution"].append(found.contributions[:k].astype(np.float32))
+        for name in ("score", "popularity", "repeat", "rest", "estimated", "known"):
+            results[name].append(getattr(found, name))
+    return results
+
+
+def _ranked(
+    query: Callable[..., Recommendations],
+    subjects: list[Any],
+    ks: list[int],
+    options: Options,
+    **each: list[Any],
+) -> Columns:
+    """Each subject's own k best. `each` holds keywords that have a value for each subject."""
+    if min(ks) == max(ks):
+        found = query(subjects, ks[0], **options, **each)
+        return {f"{found.answer}_id": found, "score": found.scores, "known": found.known}
+    # A k above the candidates widens the search, so such a row must not share it with others.
+    rows_by_width = collections.defaultdict(list)
+    for row, k in enumerate(ks):
+        rows_by_width[max(k, options.get("candidates", CANDIDATES))].append(row)
+    results: Columns = collections.defaultdict(lambda: [None] * len(ks))
+    for rows in rows_by_width.values():
+        own = {name: [values[row] for row in rows] for name, values in each.items()}
+        found = query([subjects[r] for r in rows], max(ks[r] for r in rows), **options, **own)
+        for row, ids, scores, known in zip(rows, found, found.scores, found.known, strict=True):
+            results[f"{found.answer}_id"][row] = ids[: ks[row]]
+            results["score"][row], results["known"][row] = scores[: ks[row]], known
+    return results

@@ -22,6 +22,9 @@ SCORING = {
     "history_half_life": 3,
     "repeat_half_life": 20 * DAY,
     "repeat_weight": 0.3,
+    "lifetime_share": 0.3,
+    "neighbour_weight": 2.0,
+    "picker": "asymmetric",
 }
 ROWS = random_log()
 DISLIKED = [(f"u{n}", f"i{n + shift}") for n in range(30) for shift in (0, 1, 2)]

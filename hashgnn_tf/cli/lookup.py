@@ -19,7 +19,7 @@ _IDS_AT_A_TIME = 2**13
 
 @dataclasses.dataclass(frozen=True)
 class ScoreFlags:
-    search: str = setting("hierarchical", "Whose score: hierarchical, hamming or continuous.")
+    search: str = setting("hierarchical", "hierarchical, hamming, asymmetric or continuous.")
     user_column: str | None = setting(None, "The user column: a name, or a position from 1.")
     item_column: str | None = setting(None, "The same for items.")
     header: bool | None = setting(None, "Whether the first row names the columns.")

@@ -17,7 +17,7 @@ from hashgnn_tf.settings import setting
 @dataclasses.dataclass(frozen=True)
 class Search:
     k: int = setting(20, "Results per query.")
-    search: str = setting("hierarchical", "hierarchical, hamming or continuous.")
+    search: str = setting("hierarchical", "hierarchical, hamming, asymmetric or continuous.")
     candidates: int | None = setting(None, "Re-rank this many codes, not the model's own number.")
     allow: str | None = setting(None, "Return only these ids: x,y,z.")
     allow_file: str | None = setting(None, "The same, from a file with an id on each line.")

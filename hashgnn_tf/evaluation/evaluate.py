@@ -10,7 +10,7 @@ from hashgnn_tf.data.ragged import Ragged
 from hashgnn_tf.errors import InputError
 from hashgnn_tf.evaluation.metrics import Exposure, mean_metrics
 from hashgnn_tf.progress import logger
-from hashgnn_tf.search.ranker import SEARCHES
+from hashgnn_tf.search.ranker import ALL_SEARCHES, SEARCHES
 from hashgnn_tf.search.recommender import Recommender
 from hashgnn_tf.search.tables import places_in
 
@@ -22,13 +22,15 @@ def evaluate(
     test: Interactions,
     *,
     ks: Sequence[int] = KS,
-    searches: Sequence[str] = SEARCHES,
+    searches: Sequence[str] | None = None,
     candidates: int | None = None,
     ndcg_retrieved: bool = False,
     include_seen: bool = False,
     popularity: float = 1.0,
 ) -> dict[str, dict[str, float]]:
     """Recall, hit rate, NDCG, coverage and novelty at each k, for each kind of search.
+
+    By default that is every search, but "asymmetric" only for a model that has learned codes.
 
     The mean is over the users with a test item. An unknown user is scored on the popular items
     that they would get, and an unknown item counts as a miss. A pair that the model has seen is
@@ -46,6 +48,8 @@ def evaluate(
     if not ks:
         raise InputError("ks must hold at least one list length.")
     tables = recommender.tables
+    if searches is None:
+        searches = ALL_SEARCHES if tables.scoring.hashed else SEARCHES
     user_rows = tables.user_ids.rows(test.user_ids.tolist())
     item_rows = tables.item_ids.rows(test.item_ids.tolist())
     unknown = item_rows < 0

@@ -17,7 +17,7 @@ from hashgnn_tf.search.ranking.quantised import QuantisedTable, read_only
 from hashgnn_tf.search.ranking.scanner import allowed_lanes, checked_lists
 from hashgnn_tf.settings import check_choice
 
-SEARCHES = ("hierarchical", "hamming", "continuous")  # Those that are evaluated unless told.
+SEARCHES = ("hierarchical", "hamming", "continuous")  # Those that every model is evaluated by.
 ALL_SEARCHES = (*SEARCHES, "asymmetric")
 CANDIDATES = 500
 ASYMMETRIC_WEIGHT = 1.1

@@ -154,6 +154,7 @@ def test_run_py_compares_guided_and_plain_ste(tmp_path):
             "hamming": 15,
             "hierarchical": 15,
             "continuous": 15,
+            "asymmetric": 15,
         }
         assert (folder / "saved_model/saved_model.pb").is_file()
         events = EventAccumulator(str(folder / "tensorboard")).Reload()

@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 from hashgnn_tf.errors import InputError, UnknownIdWarning
+from hashgnn_tf.evaluation.evaluate import evaluate
 from hashgnn_tf.search.ranking.neighbours import Neighbours
 from hashgnn_tf.search.recommender import Recommender
 from hashgnn_tf.search.scoring import Scoring
-from tests.helpers import from_rows, random_log, random_recommender
+from tests.helpers import from_pairs, from_rows, random_log, random_recommender
 
 DAY = 86400.0
 DATA = from_rows(random_log())
@@ -72,3 +73,10 @@ def test_unknown_users_get_what_is_trending_whatever_the_lifetime_share(share):
 def test_a_bad_choice_is_named(bad):
     with pytest.raises(InputError, match=next(iter(bad))):
         Scoring(**bad)
+
+
+def test_evaluate_adds_asymmetric_search_where_codes_were_learned():
+    model, test = random_recommender(DATA), from_pairs([("u1", f"i{n}") for n in range(40)])
+    assert set(evaluate(model, test)) - set(evaluate(rescored(model, hashed=False), test)) == {
+        "asymmetric"
+    }

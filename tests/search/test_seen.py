@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import hashgnn_tf as hg
-from hashgnn_tf.search.ranker import SEARCHES
+from hashgnn_tf.search.codes import round_queries, unpack_signs
+from hashgnn_tf.search.ranker import ALL_SEARCHES
 from tests.helpers import from_pairs, from_rows, pairs_of, random_log, random_recommender
 
 pytestmark = pytest.mark.filterwarnings("ignore::hashgnn_tf.UnknownIdWarning")
@@ -35,6 +36,11 @@ def every_score(search):
         place = MODEL.user_ids.index(user), MODEL.item_ids.index(item)
         habits[place] += 0.5 ** ((tables.clock - time) / (20 * DAY))
     bonuses = 0.3 * np.log1p(habits / 0.5)
+    if search == "asymmetric":
+        agreement = round_queries(tables.users.embeddings)[:, None] * unpack_signs(
+            tables.items.codes
+        )
+        return 16 * 4.8 * bonuses + agreement.clip(max=0).sum(axis=2) - np.rint(4.8 * 1.1 * offsets)
     if search != "hamming":
         return tables.users.embeddings @ tables.items.embeddings.T + biases + bonuses
     distances = np.unpackbits(tables.users.codes[:, None] ^ tables.items.codes, axis=2).sum(axis=2)
@@ -42,7 +48,7 @@ def every_score(search):
 
 
 @pytest.mark.parametrize("k", [5, 99])
-@pytest.mark.parametrize("search", SEARCHES)
+@pytest.mark.parametrize("search", ALL_SEARCHES)
 def test_repeats_rank_with_their_habit(search, k):
     table = every_score(search)
     table[:, :3] = -np.inf
@@ -86,7 +92,7 @@ def wary(request, tmp_path):
 
 
 @pytest.mark.parametrize("include_seen", [False, True])
-@pytest.mark.parametrize("search", SEARCHES)
+@pytest.mark.parametrize("search", ALL_SEARCHES)
 def test_what_is_only_seen_teaches_nothing_and_never_comes_back(wary, search, include_seen):
     asked = {"k": 99, "search": search, "include_seen": include_seen}
     found = wary.recommend(["u1", "u2", "grump"], **asked)

@@ -20,7 +20,7 @@ class Explanation:
 
     Attributes:
         history_items: The user's items, by falling contribution.
-        contributions: What each adds.
+        contributions: What each adds, to the inner product and by its vote.
         popularity: The item's popularity term; for an unknown user, the whole score.
         repeat: The bonus for having had the item.
         rest: What the history does not account for. Only rounding, unless `estimated`.
@@ -78,14 +78,17 @@ def explain(
 def _contributions(engine: Engine, query: Queries, item: int, summed: bool) -> np.ndarray:
     """For each item of the history, the sum of every term of the score that splits among them."""
     tables = engine.tables
-    weights = query.pairs.interests(tables.scoring) if query.interests is None else query.interests
-    messages = tables.items.messages[query.pairs.seen.values].astype(np.float64)
+    history, weights = query.pairs.seen.values, query.weights(tables.scoring)
+    messages = tables.items.messages[history].astype(np.float64)
     if weights is not None:
         messages *= weights[:, None]
     user, target = query.embeddings[0], tables.items.embeddings[item]
     # The graph filter's columns are scaled apart from the others.
     blocks = slice(0, tables.bits), slice(tables.bits, None)
     terms = [_shares(messages[:, block], user[block], summed) @ target[block] for block in blocks]
+    if tables.neighbours is not None:
+        votes = tables.neighbours.contributions(history, item, weights)
+        terms.append(tables.scoring.neighbour_weight * votes)
     return np.asarray(sum(terms))
 
 

@@ -26,7 +26,8 @@ class ListQueries:
     Args:
         k: Results per query. Fewer come back only when fewer are eligible.
         search: "hierarchical" re-ranks the nearest codes by their embeddings; "hamming" and
-            "continuous" use the codes alone and the embeddings alone.
+            "continuous" use the codes alone and the embeddings alone; "asymmetric" compares the
+            query's embedding with the codes.
         candidates: How many codes hierarchical search re-ranks; at least k. By default, the
             model's own number.
         allow: If given, only these ids may come back. It is one list for all queries; or a list
@@ -161,10 +162,10 @@ class ListQueries:
     ) -> Recommendations:
         """The users with the highest `score` for each item, without those who have had it or only
         seen it. Every user is a candidate by default. An unknown item gets none."""
-        ids, everyone, exact = as_ids("items", items), self.tables.user_ids, candidates is None
+        ids, everyone = as_ids("items", items), self.tables.user_ids
         request = Request(k, search, candidates, popularity=popularity)
         request = self._user_filters(allow, block).apply(request, ids)
-        ranking, known = self._people.audience(self.tables.item_ids.rows(ids), request, exact=exact)
+        ranking, known = self._people.audience(self.tables.item_ids.rows(ids), request)
         warn_unknown("Unknown items have no audience", ids, known)
         return Recommendations.from_ranking(ranking, everyone, ids, known, ("item", "user"))
 

@@ -16,7 +16,8 @@ class Vectors:
     Attributes:
         known: Whether each has a vector.
         codes: uint8 [n, bits / 8].
-        embeddings: float32 [n, width]. A pair's score is their inner product plus the item's bias.
+        embeddings: float32 [n, width]. A pair's score is their inner product plus the item's bias,
+            plus any votes from the user's history.
         offsets: uint8 [n], added to an item's Hamming distance. Zeros for users.
         biases: float32 [n]. Zeros for users.
         codes_with_offsets: Longer codes, whose plain Hamming distance includes the offset.

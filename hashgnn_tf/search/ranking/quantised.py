@@ -58,8 +58,14 @@ class QuantisedTable:
             halves = np.zeros((len(values), 2 * levels.shape[1]), np.uint8)
             for group, columns in enumerate(groups):
                 halves[:, columns], scales[rows, group] = _quantise(values[:, columns])
-            levels[rows] = halves[:, ::2] | halves[:, 1::2] << 4
+            levels[rows] = _paired(halves)
         return cls(levels, scales, width, bits)
+
+    @classmethod
+    def halves_of(cls, odd: np.ndarray) -> QuantisedTable:
+        """Holds exactly half of each of these odd numbers from -15 to 15, [n, bits]."""
+        (count, bits), levels = odd.shape, _paired(((odd + 15) // 2).astype(np.uint8))
+        return cls(levels, np.ones((count, 1), np.float32), bits, bits)
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -102,6 +108,10 @@ def read_only(array: np.ndarray, dtype: Any = None) -> np.ndarray:
     view = np.ascontiguousarray(array, dtype).view()
     view.flags.writeable = False
     return view
+
+
+def _paired(halves: np.ndarray) -> np.ndarray:
+    return np.asarray(halves[:, ::2] | halves[:, 1::2] << 4)
 
 
 def _quantise(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

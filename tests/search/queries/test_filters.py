@@ -5,7 +5,7 @@ import pytest
 
 from hashgnn_tf import InputError, Recommender, UnknownIdWarning
 from hashgnn_tf.search.queries import lists
-from hashgnn_tf.search.ranker import SEARCHES
+from hashgnn_tf.search.ranker import ALL_SEARCHES
 from tests.helpers import python
 from tests.shop import shop
 
@@ -31,7 +31,7 @@ def assert_as_one_by_one(ask, queries, ids, seed):
 
 
 @pytest.mark.parametrize("include_seen", [False, True])
-@pytest.mark.parametrize("search", SEARCHES)
+@pytest.mark.parametrize("search", ALL_SEARCHES)
 def test_each_users_lists_answer_as_flat_lists_do(search, include_seen):
     options = {"search": search, "include_seen": include_seen, "popularity": 0.5, "k": 6}
     for seed, where in enumerate([None, "genres=Drama", None]):

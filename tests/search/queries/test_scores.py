@@ -8,7 +8,8 @@ import pytest
 
 from hashgnn_tf import InputError, Recommender, UnknownIdWarning
 from hashgnn_tf.search import engine
-from hashgnn_tf.search.ranker import SEARCHES
+from hashgnn_tf.search.queries import people
+from hashgnn_tf.search.ranker import ALL_SEARCHES
 from tests.helpers import ROOT, from_rows
 from tests.shop import disliked, had, shop
 
@@ -17,7 +18,7 @@ MODEL = shop()
 
 
 @pytest.mark.parametrize("popularity", [0, 1, 2.5, 300])
-@pytest.mark.parametrize("search", SEARCHES)
+@pytest.mark.parametrize("search", ALL_SEARCHES)
 def test_score_is_recommends_and_the_scan_is_exact(search, popularity, monkeypatch):
     monkeypatch.setattr(engine, "_PAIRS_AT_A_TIME", 100)
     options, users = {"search": search, "popularity": popularity}, [*MODEL.user_ids, "ghost"]
@@ -33,7 +34,8 @@ def test_score_is_recommends_and_the_scan_is_exact(search, popularity, monkeypat
 def test_the_dial_scales_the_popularity_term_alone():
     pairs = [("u1", item) for item in MODEL.item_ids]
     none, usual, triple = (MODEL.score(pairs, popularity=dial) for dial in (0, 1, 3))
-    np.testing.assert_allclose(usual - none, 0.2 * np.log1p(MODEL.tables.item_trends), atol=1e-5)
+    popularity = np.log1p(MODEL.tables.item_trends) + 0.3 * np.log1p(MODEL.tables.item_degrees)
+    np.testing.assert_allclose(usual - none, 0.2 * popularity, atol=1e-5)
     np.testing.assert_allclose(triple - none, 3 * (usual - none), atol=1e-5)
 
 
@@ -65,8 +67,9 @@ def test_score_names_unknown_ids_and_refuses_other_shapes():
             MODEL.score(pairs)
 
 
-@pytest.mark.parametrize("search", SEARCHES)
-def test_an_audience_is_the_best_by_score(search):
+@pytest.mark.parametrize("search", ALL_SEARCHES)
+def test_an_audience_is_the_best_by_score(search, monkeypatch):
+    monkeypatch.setattr(people, "_PAIRS_AT_A_TIME", 100)
     found = MODEL.audience([*MODEL.item_ids, "nil"], 7, search=search, popularity=2)
     assert (found[-1], found.known[-1]) == ([], False)
     for item, users, scores in zip(MODEL.item_ids, found, found.scores, strict=False):
@@ -127,7 +130,7 @@ def test_what_is_not_a_sum_is_called_an_estimate():
         MODEL.explain("u1", "nil")
 
 
-def test_vectors_give_the_scores():
+def test_vectors_give_the_scores_but_for_the_votes():
     ids = sorted(set(MODEL.item_ids) - had("u1"))
     user, items = (
         MODEL.user_vectors(["u1", "?"], popularity=2),
@@ -135,7 +138,8 @@ def test_vectors_give_the_scores():
     )
     pairs = pd.DataFrame({"item": ids, "user": "u1"})
     floats = items.embeddings @ user.embeddings[0] + items.biases
-    np.testing.assert_allclose(floats, MODEL.score(pairs, popularity=2), atol=1e-5)
+    voteless = shop(neighbour_weight=0.0).score(pairs, popularity=2)
+    np.testing.assert_allclose(floats, voteless, atol=1e-5)
     distances = -MODEL.score(pairs, search="hamming", popularity=2)
     for name, more in (("codes", items.offsets), ("codes_with_offsets", 0)):
         differing = np.bitwise_count(getattr(items, name) ^ getattr(user, name)[0]).sum(axis=1)

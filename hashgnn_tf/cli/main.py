@@ -18,6 +18,7 @@ _COMMANDS = {
     "vectors": ("lookup", "codes and embeddings by id"),
     "update": ("learn", "fold new interactions into a model"),
     "forget": ("forget", "take users and items out of a model"),
+    "compress": ("compress", "write the same model in far fewer bytes"),
     "evaluate": ("report", "score a model on held-out interactions"),
     "export": ("export", "write a SavedModel, or codes for FAISS"),
     "serve": ("serve", "answer over HTTP"),

@@ -13,6 +13,7 @@ from hashgnn_tf.search.codes import MEAN_LEVEL
 from hashgnn_tf.search.pairs import Pairs, history_pairs
 from hashgnn_tf.search.ranker import Ranker, Ranking
 from hashgnn_tf.search.ranking.code_search import CODE_SEARCHES
+from hashgnn_tf.search.ranking.quantised import QuantisedTable
 from hashgnn_tf.search.recent import Recent
 from hashgnn_tf.search.request import (
     Request,
@@ -90,7 +91,10 @@ class Engine:
     def _plain_ranker(self) -> Ranker:
         zeros = np.zeros(len(self.tables.item_ids), np.uint8)
         # The graph filter's columns grow with popularity, so they are left out too.
-        embeddings = self.tables.items.embeddings[:, : self.tables.bits]
+        table, bits = self.tables.items.embeddings, self.tables.bits
+        embeddings = (
+            table.without_filter() if isinstance(table, QuantisedTable) else table[:, :bits]
+        )
         picker = self.tables.scoring.picker
         return Ranker(self.tables.items.codes, zeros, embeddings, zeros, picker=picker)
 

@@ -9,7 +9,7 @@ from hashgnn_tf.data.ids import as_ids
 from hashgnn_tf.data.interactions import Interactions
 from hashgnn_tf.errors import InputError
 from hashgnn_tf.progress import logger
-from hashgnn_tf.search import describe, fold_in, forget, store
+from hashgnn_tf.search import compression, describe, fold_in, forget, store
 from hashgnn_tf.search.queries.filters import Ids, warn_unknown
 from hashgnn_tf.search.queries.lists import ListQueries
 from hashgnn_tf.search.queries.lookups import Lookups
@@ -76,9 +76,7 @@ class Recommender(ListQueries, Lookups):
 
             tables = describe.with_attributes(tables, as_attributes(item_attributes, "item"))
         added = len(tables.seen.values) - len(self.tables.seen.values)
-        return Recommender(
-            tables, {**self.info, "folded_in": self.info.get("folded_in", 0) + added}
-        )
+        return self._successor(tables, folded_in=self.info.get("folded_in", 0) + added)
 
     def forget(self, users: Ids = (), items: Ids = ()) -> Recommender:
         """A recommender without these ids, their interactions and their attributes.
@@ -92,7 +90,23 @@ class Recommender(ListQueries, Lookups):
         known_users, known_items = tables.holds(users, items)
         warn_unknown("Unknown users need no forgetting", users, known_users)
         warn_unknown("Unknown items need no forgetting", items, known_items)
-        return Recommender(forget.forget(tables, users, items), dict(self.info))
+        return self._successor(forget.forget(tables, users, items))
+
+    def compress(self) -> Recommender:
+        """A recommender with four bits for each float of its embeddings and messages.
+
+        It answers every query, and what `update` and `forget` make of it is compressed too.
+        """
+        return Recommender(compression.compress(self.tables), dict(self.info))
+
+    def item_bytes(self) -> dict[str, dict[str, int]]:
+        """For each search, the bytes of each thing that it reads about an item: its "code",
+        "offset", "embedding", "bias" and "neighbours"."""
+        return compression.item_bytes(self.tables)
+
+    def _successor(self, tables: Tables, **info: Any) -> Recommender:
+        changed = Recommender(tables, self.info | info)
+        return changed.compress() if self.tables.compressed else changed
 
     def _folded_in(self, interactions: Interactions | None) -> Tables:
         if not isinstance(interactions, Interactions):

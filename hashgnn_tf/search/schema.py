@@ -14,6 +14,7 @@ from hashgnn_tf.data.ids import IdMap
 from hashgnn_tf.data.item_values import ItemValues
 from hashgnn_tf.data.ragged import Ragged
 from hashgnn_tf.search.ranking.neighbours import Neighbours
+from hashgnn_tf.search.ranking.quantised import QuantisedTable
 from hashgnn_tf.search.scoring import Nodes, Scoring
 from hashgnn_tf.search.tables import Tables
 
@@ -44,6 +45,18 @@ def _ids(prefix: str) -> _Field:
 
 def _nodes(side: str) -> _Field:
     return _Field({part: f"{side}_{part}" for part in Nodes._fields}, Nodes, None)
+
+
+def _packed_nodes(side: str, width: int, bits: int) -> _Field:
+    packed = [f"{table}.{part}" for table in Nodes._fields[1:] for part in ("levels", "scales")]
+
+    def make(codes: np.ndarray, *arrays: np.ndarray) -> Nodes:
+        pairs = zip(arrays[::2], arrays[1::2], strict=True)
+        tables: list[Any] = [QuantisedTable(*pair, width, bits) for pair in pairs]
+        return Nodes(codes, *tables)
+
+    files = {part: f"{side}_{part.replace('.', '_')}" for part in ("codes", *packed)}
+    return _Field(files, make, None)
 
 
 def _item_lists(prefix: str, per: str) -> _Field:
@@ -82,13 +95,25 @@ _FIELDS = {
     ),
 }
 _NUMBERS = ("clock", "mean_weight")
-NAMES = tuple(name for field in _FIELDS.values() for name in field.files.values())
+
+
+def _fields(compressed: bool, scoring: Scoring, bits: int) -> dict[str, _Field]:
+    if not compressed:
+        return _FIELDS
+    width = bits + scoring.filter_rank
+    return _FIELDS | {f"{side}s": _packed_nodes(side, width, bits) for side in ("user", "item")}
+
+
+def names(compressed: bool, scoring: Scoring, bits: int) -> list[str]:
+    """Every array that such a model may have."""
+    fields = _fields(compressed, scoring, bits).values()
+    return [name for field in fields for name in field.files.values()]
 
 
 def arrays_of(tables: Tables) -> dict[str, np.ndarray]:
     return {
         file: value if part is None else operator.attrgetter(part)(value)
-        for name, field in _FIELDS.items()
+        for name, field in _fields(tables.compressed, tables.scoring, tables.bits).items()
         if (value := getattr(tables, name)) is not None
         for part, file in field.files.items()
     }
@@ -99,12 +124,16 @@ def numbers_of(tables: Tables) -> dict[str, float]:
 
 
 def tables_of(
-    arrays: Mapping[str, np.ndarray], numbers: Mapping[str, Any], scoring: Scoring, bits: int
+    arrays: Mapping[str, np.ndarray],
+    numbers: Mapping[str, Any],
+    compressed: bool,
+    scoring: Scoring,
+    bits: int,
 ) -> Tables:
     """Raises KeyError, TypeError or ValueError if the parts do not make a model."""
     values = {
         name: field.make(*(arrays[file] for file in field.files.values()))
-        for name, field in _FIELDS.items()
+        for name, field in _fields(compressed, scoring, bits).items()
         if any(file in arrays for file in field.files.values())
     }
     tables = Tables(**values, **numbers, scoring=scoring)

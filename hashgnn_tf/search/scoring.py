@@ -18,6 +18,9 @@ EPSILON = 1e-12  # Under a squared norm, as in tf.math.l2_normalize.
 class Nodes(NamedTuple):
     """What is kept of each user, or of each item.
 
+    In a compressed model a `QuantisedTable` stands in for each table of floats. `take` and
+    `padded` unpack it.
+
     Attributes:
         codes: uint8 [n, bits / 8].
         embeddings: float32 [n, bits + filter rank]. Their inner products re-rank the candidates.

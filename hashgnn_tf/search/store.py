@@ -18,7 +18,7 @@ from hashgnn_tf import atomic
 from hashgnn_tf.errors import InputError, ModelFileError
 from hashgnn_tf.locking import locked
 from hashgnn_tf.progress import logger
-from hashgnn_tf.search import schema
+from hashgnn_tf.search import narrowing, schema
 from hashgnn_tf.search.scoring import Scoring
 from hashgnn_tf.search.tables import Tables
 
@@ -46,10 +46,10 @@ def save(tables: Tables, info: dict[str, Any], folder: Path, overwrite: bool) ->
 def _write_arrays(tables: Tables, info: dict[str, Any], arrays: Path) -> str:
     """Returns the text of the config that names them."""
     arrays.mkdir()
-    digests = {
-        name: atomic.save_array(arrays / f"{name}.npy", array)
-        for name, array in schema.arrays_of(tables).items()
-    }
+    stored, types = schema.arrays_of(tables), dict[str, str]()
+    if tables.compressed:
+        stored, types = narrowing.narrowed(stored)
+    digests = {name: atomic.save_array(arrays / f"{name}.npy", stored[name]) for name in stored}
     atomic.sync(arrays)
     config = {
         "format_version": FORMAT_VERSION,
@@ -57,6 +57,8 @@ def _write_arrays(tables: Tables, info: dict[str, Any], arrays: Path) -> str:
         "info": info,
         "scoring": dataclasses.asdict(tables.scoring),
         "numbers": schema.numbers_of(tables),
+        "compressed": tables.compressed,
+        "narrowed": types,
         "tables": arrays.name,
         "sha256": digests,
     }
@@ -81,6 +83,12 @@ def other_entries(folder: Path) -> list[str]:
     """What a folder holds that saving a model there would leave."""
     names = (path.name for path in folder.iterdir())
     return sorted(name for name in names if name != CONFIG and not _ARRAY_FOLDER.fullmatch(name))
+
+
+def size(folder: Path) -> int:
+    """The bytes of a saved model, without whatever else its folder holds."""
+    files = [folder / CONFIG, *(folder / _read_config(folder)["tables"]).iterdir()]
+    return sum(file.stat().st_size for file in files)
 
 
 def check_target(folder: Path, overwrite: bool) -> None:
@@ -121,11 +129,12 @@ def _open_tables(folder: Path, config: dict[str, Any]) -> tuple[Tables, dict[str
                 raise ValueError(f"{path.name} was cut or altered: its checksum differs")
             return np.asarray(np.load(path, mmap_mode="r", allow_pickle=False))
 
-        arrays = {name: array(name) for name in schema.NAMES if name in config["sha256"]}
-        scoring, numbers = Scoring(**config["scoring"]), config.get("numbers", {})
-        tables = schema.tables_of(arrays, numbers, scoring, config["bits"])
-        return tables, config["info"]
-    except (OSError, ValueError, KeyError, TypeError, EOFError) as error:
+        kind = config.get("compressed", False), Scoring(**config["scoring"]), config["bits"]
+        files = (file for name in schema.names(*kind) for file in narrowing.files_of(name))
+        stored = {file: array(file) for file in files if file in config["sha256"]}
+        arrays = narrowing.widened(stored, config.get("narrowed", {}))
+        return schema.tables_of(arrays, config.get("numbers", {}), *kind), config["info"]
+    except (OSError, ValueError, LookupError, TypeError, EOFError) as error:
         raise ModelFileError(f"The model in {folder} is damaged: {error}.") from error
 
 

@@ -14,6 +14,7 @@ from hashgnn_tf.data.ragged import Ragged, pair_keys
 from hashgnn_tf.search.interests import with_interests
 from hashgnn_tf.search.pairs import PairLog, Pairs
 from hashgnn_tf.search.ranking.neighbours import Neighbours
+from hashgnn_tf.search.ranking.quantised import QuantisedTable
 from hashgnn_tf.search.scoring import Nodes, Scoring
 
 
@@ -120,6 +121,10 @@ class Tables:
     @property
     def bits(self) -> int:
         return 8 * self.items.codes.shape[1]
+
+    @property
+    def compressed(self) -> bool:
+        return isinstance(self.items.embeddings, QuantisedTable)
 
     @functools.cached_property
     def pairs(self) -> Pairs:

@@ -26,6 +26,18 @@ def table(hashgnn):
     return run
 
 
+@pytest.mark.parametrize("out", ["small", "model --overwrite"])
+def test_compress_reports_the_bytes(hashgnn, out):
+    def size(folder):
+        return sum(path.stat().st_size for path in Path(folder).rglob("*.*"))
+
+    before = size("model")
+    report = json.loads(hashgnn(f"compress model --out={out}")[1])
+    assert report["bytes"] == {"before": before, "after": size(report["out"])}
+    assert [one["hierarchical"] for one in report["bytes_per_item"].values()] == [137, 29]
+    assert Recommender.load(report["out"]).tables.compressed
+
+
 def test_lists_are_the_librarys(table):
     Path("pairs.csv").write_text("user,item\nu1,i5\nu1,i6\nu1,i7\nu2,i8\nghost,i9\n")
     users, own = ["u1", "u2", "ghost"], {"u1": ["i5", "i6", "i7"], "u2": ["i8"], "ghost": ["i9"]}
@@ -136,6 +148,9 @@ def test_evaluate_takes_the_dial(table, hashgnn):
         ("explain model --user=u1 --item=ghost", "'ghost'"),
         ("vectors model --all=things", "users, items"),
         ("update model --out=new", "--item_attributes"),
+        ("compress model", "--out"),
+        ("compress model --out=model", "--overwrite"),
+        ("compress nothing --out=new", "holds no model"),
         ("forget model --users=u1", "--out"),
         ("forget model --users=ghost --out=new", "none of 'ghost'"),
         ("forget model --users=u1 --out=model", "--overwrite"),

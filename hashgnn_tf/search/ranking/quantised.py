@@ -11,6 +11,7 @@ from hashgnn_tf.errors import InputError
 from hashgnn_tf.search.kernels import products
 
 _ROWS_AT_A_TIME = 2**14
+_SCALE_BITS = 20  # A level has four more, so unpacking is exact, and packing again changes nothing.
 
 
 class QuantisedTable:
@@ -110,6 +111,12 @@ def read_only(array: np.ndarray, dtype: Any = None) -> np.ndarray:
     return view
 
 
+def with_bits(values: np.ndarray, bits: int) -> np.ndarray:
+    """Floats rounded to so many significant bits."""
+    fractions, exponents = np.frexp(values)
+    return np.asarray(np.ldexp(np.round(fractions * 2**bits), exponents - bits))
+
+
 def _paired(halves: np.ndarray) -> np.ndarray:
     return np.asarray(halves[:, ::2] | halves[:, 1::2] << 4)
 
@@ -118,4 +125,5 @@ def _quantise(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Sixteen equal steps span the greatest size. The scale is then fitted by least squares."""
     top = np.abs(values).max(axis=1, keepdims=True)
     levels = np.clip(np.floor(8 * values / np.where(top > 0, top, 1)), -8, 7) + 0.5
-    return levels + products.MIDDLE_LEVEL, (levels * values).sum(1) / (levels * levels).sum(1)
+    scales = (levels * values).sum(1) / (levels * levels).sum(1)
+    return levels + products.MIDDLE_LEVEL, with_bits(scales, _SCALE_BITS)

@@ -17,6 +17,7 @@ from hashgnn_tf.methods.base import Method
 from hashgnn_tf.methods.plus import HashGNNPlus
 from hashgnn_tf.models import CrossEntropyAndRanking
 from hashgnn_tf.runs.folder import RunFolder
+from hashgnn_tf.runs.parts import Parts
 from hashgnn_tf.runs.stages import learn
 from hashgnn_tf.sampling import whole
 from hashgnn_tf.sampling.batching import Batching
@@ -57,7 +58,7 @@ class AblationFlags:
 
 
 def recall(split: Split, method: Method) -> dict[str, Any]:
-    model = learn(method, split.train, split.validation, RunFolder(), fold_back=False)
+    model = learn(method, Parts.given(split.train, split.validation), RunFolder(), fold_back=False)
     found = evaluate(model, split.test, ks=[20], searches=["hamming", "hierarchical"])
     return {search: metrics["recall@20"] for search, metrics in found.items()}
 

@@ -18,6 +18,7 @@ from hashgnn_tf.methods.base import Stage
 from hashgnn_tf.methods.table import choose_method
 from hashgnn_tf.runs.api import run_experiment
 from hashgnn_tf.runs.folder import RunFolder
+from hashgnn_tf.runs.parts import Parts
 from hashgnn_tf.runs.stages import learn
 from hashgnn_tf.settings import setting
 
@@ -48,7 +49,7 @@ def ours(split: Split, bits: int, folder: Path) -> dict[str, Any]:
 def peer(split: Split, method: str, width: int) -> dict[str, Any]:
     """Like ours, it is tuned and then fitted again with the validation pairs."""
     recipe = choose_method({"method": method, "bits": width, "refit": True})
-    model = learn(recipe, split.train, split.validation, RunFolder(), fold_back=False)
+    model = learn(recipe, Parts.given(split.train, split.validation), RunFolder(), fold_back=False)
     found = evaluate(model, split.test, searches=["continuous"])["continuous"]
     row: dict[str, Any] = {"continuous": {name: found[name] for name in _KEPT}}
     if chosen := {name: model.info["recipe"][name] for name in recipe.tuned}:

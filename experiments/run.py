@@ -18,7 +18,6 @@ from hashgnn_tf.errors import InputError
 from hashgnn_tf.methods.table import METHODS, choose_method
 from hashgnn_tf.progress import logger
 from hashgnn_tf.runs.api import run_experiment
-from hashgnn_tf.search.ranker import CANDIDATES
 from hashgnn_tf.settings import setting
 from hashgnn_tf.training.cluster import role
 
@@ -30,7 +29,7 @@ class RunFlags:
     )
     split: str = setting("paper", "paper (70/30 per user), standard (the given parts) or time.")
     test_from: str | None = setting(None, "With --split=time: the date or Unix time to test from.")
-    candidates: int = setting(CANDIDATES, "How many codes hierarchical search re-ranks.")
+    candidates: int | None = setting(None, "How many codes hierarchical search re-ranks.")
     out: str | None = setting(None, "The run's folder; by default, one under runs/DATASET.")
     overwrite: bool = setting(False, "Replace a run that is there.")
 
@@ -39,6 +38,7 @@ class RunFlags:
 class PaperFlags(MethodFlags):
     method: str = setting("hashgnn", f"{', '.join(METHODS)}; module:Class; or several, as a,b.")
     bits: int = setting(32, "The length of a code: a multiple of 8.")
+    seed: int = setting(0, "Fixes the split and the training.")
 
 
 def run(
@@ -51,7 +51,8 @@ def run(
 ) -> None:
     if not flags.dataset:
         raise InputError("Name the data with --dataset, such as --dataset=demo.")
-    limits.check_integer("candidates", flags.candidates, 1, limits.MAX_K)
+    if flags.candidates is not None:
+        limits.check_integer("candidates", flags.candidates, 1, limits.MAX_K)
     settings = config.keywords(more)
     memory_gib = settings.pop("memory_gib")
     # A mistake in the last must not wait for the first to train.

@@ -31,3 +31,9 @@ def prefer_keras_2() -> None:
     chosen = getattr(sys.modules.get("tensorflow"), "__dict__", {}).get("keras")
     if type(chosen) is not type(sys):
         os.environ["TF_USE_LEGACY_KERAS"] = "1"
+
+
+def prefer_system_allocator() -> None:
+    """oneDNN's own allocator keeps for good all that TensorFlow has freed, which with tables of a
+    gigabyte is several. This counts only before the first operation."""
+    os.environ.setdefault("TF_ONEDNN_USE_SYSTEM_ALLOCATOR", "1")

@@ -1,3 +1,5 @@
+import dataclasses
+
 import hypothesis
 import pytest
 
@@ -17,7 +19,8 @@ def pytest_make_parametrize_id(val, argname):
 
 @pytest.fixture(scope="session")
 def planted():
-    return planted_interactions(400, 600, 12_000, communities=10)
+    data = planted_interactions(400, 600, 12_000, communities=10)
+    return dataclasses.replace(data, times=None)
 
 
 @pytest.fixture(scope="session")

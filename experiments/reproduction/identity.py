@@ -40,6 +40,7 @@ _UNLESS_ITS_OWN: dict[str, Any] = {
     **dict.fromkeys(("spectral_start", "offsets", "graph_filter", "hide_batch", "literal"), False),
     **dict.fromkeys(("weigh_users", "mask_own", "sparse"), True),
 }
+_AS_STORED = [("watched", True), ("use_time", False)]  # Later settings, at what stored runs had.
 _FLOATS: dict[str, Any] = {"hashed": False, "p_end": 1.0}
 _SHALLOW = _FLOATS | {"binariser": "none"}
 _MARKS: dict[type, dict[str, Any]] = {
@@ -60,6 +61,7 @@ _MARKS: dict[type, dict[str, Any]] = {
 def settings_of(method: Method) -> dict[str, Any]:
     """Without its name."""
     own = {name: value for name, value in method.settings().items() if value is not None}
+    own = {name: own[name] for name in own if (name, own[name]) not in _AS_STORED}
     marks = _MARKS.get(type(method), {"learner": type(method).__name__})
     return _UNLESS_ITS_OWN | marks | own | {"method": None, "codes_weight": method.codes_weight}
 

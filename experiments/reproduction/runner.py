@@ -22,6 +22,8 @@ from hashgnn_tf.methods.table import METHODS, choose_method
 from hashgnn_tf.progress import logger
 from hashgnn_tf.runs.folder import CHECKPOINTS, CURVES
 from hashgnn_tf.runs.opening import open_run
+from hashgnn_tf.runs.parts import Parts
+from hashgnn_tf.runs.planning import Plan
 from hashgnn_tf.runs.stages import learn, trial_merit
 from hashgnn_tf.training.ladders import climb
 from hashgnn_tf.training.validation import Validator
@@ -131,7 +133,7 @@ class Runner:
 
     @functools.cached_property
     def _validator(self) -> Validator:
-        return Validator(self._split.train, self._split.validation, seed=0)
+        return Validator([(self._split.train, self._split.validation)])
 
     def _method(self, run: Run) -> Method:
         settings: dict[str, Any] = {
@@ -166,12 +168,13 @@ class Runner:
             return Recommender.load(place)
         except ModelFileError:
             logger.info("Training %s in %s.", run.name, place)
-        with open_run(place, method, (split.train, split.validation), overwrite=True) as folder:
+        parts = Parts.given(split.train, split.validation)
+        with open_run(place, Plan(method, parts), overwrite=True) as folder:
             if method.starts_from:  # It resumes from the end of that one's fit.
                 done = self._place(Run(method.starts_from)) / CHECKPOINTS / "fit"
                 if done.is_dir():
                     shutil.copytree(done, place / CHECKPOINTS / "fit", dirs_exist_ok=True)
-            model = learn(method, split.train, split.validation, folder, fold_back=False)
+            model = learn(method, parts, folder, fold_back=False)
             folder.save(model)
         return model
 

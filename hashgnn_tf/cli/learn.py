@@ -26,7 +26,10 @@ from hashgnn_tf.training.cluster import role
 class TrainFlags:
     out: str | None = setting(None, "The folder for the model. An interrupted run resumes there.")
     overwrite: bool = setting(False, "Replace a run that is there.")
-    split: str = setting("random", "Validate on a random tenth, or on the latest by time.")
+    split: str | None = setting(None, "Validate at random, or by time (the default, with times).")
+    warm_start: str | None = setting(
+        None, "Go on from the model in this folder, with its settings."
+    )
 
 
 @dataclasses.dataclass(frozen=True)

@@ -13,9 +13,11 @@ from hashgnn_tf.settings import declared, setting
 
 @dataclasses.dataclass(frozen=True)
 class MethodFlags:
-    method: str = setting(DEFAULT, "hashgnn_plus, hashgnn, a baseline, or your module:Class.")
-    bits: int = setting(64, "The length of a code: a multiple of 8.")
-    seed: int = setting(0, "Fixes the split and the training.")
+    method: str | None = setting(
+        None, f"{DEFAULT} (the default), hashgnn, a baseline, or module:Class."
+    )
+    bits: int | None = setting(None, "The length of a code: a multiple of 8. Default: 64.")
+    seed: int | None = setting(None, "Fixes the split and the training. Default: 0.")
     memory_gib: float | None = setting(None, "The memory that a run may add; by default, all free.")
     settings: str | None = setting(None, 'Those of your own method, as JSON: {"power": 0.5}.')
 
@@ -41,6 +43,6 @@ MethodSettings: Any = dataclasses.make_dataclass(
 )
 RARE_TRAINING = (
     flags_except(MethodFlags, "method", "bits", "seed")
-    | flags_except(MethodSettings, "epochs", "sampled")
+    | flags_except(MethodSettings, "epochs", "sampled", "use_time")
     | flags_except(AttributeFlags, "user_attributes", "item_attributes")
 )

@@ -15,11 +15,16 @@ LATEST_SHARE = 0.2
 
 @dataclasses.dataclass(frozen=True)
 class Split:
-    """Three parts that number their users and items alike."""
+    """Three parts that number their users and items alike.
+
+    Attributes:
+        past: For a split by time, every row before the test part, repeats included.
+    """
 
     train: Interactions
     validation: Interactions
     test: Interactions
+    past: Interactions | None = None
 
 
 def hold_out(data: Interactions, share: float, seed: int) -> tuple[Interactions, Interactions]:
@@ -61,7 +66,7 @@ def standard_split(train: Interactions, test: Interactions, seed: int = 0) -> Sp
 def time_split(data: Interactions, test_from: float | None = None) -> Split:
     """Tests on the latest fifth, or from Unix time `test_from`; validates on the tenth before."""
     known, test = split_latest(data, LATEST_SHARE, test_from)
-    return Split(*split_latest(known, VALIDATION_SHARE), test)
+    return Split(*split_latest(known, VALIDATION_SHARE), test, known)
 
 
 def split_latest(

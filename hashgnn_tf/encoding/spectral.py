@@ -1,4 +1,4 @@
-"""Two uses of the graph's leading singular vectors: a start for training, and a filter."""
+"""A graph filter from the leading singular vectors, which can widen the embeddings."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from hashgnn_tf.data.sides import ITEM, USER
 
 FILTER_RANK = 64
 _FILTER_ITEM_POWER = 0.35
-_START_ROUNDS, _FILTER_ROUNDS = 4, 6
+_FILTER_ROUNDS = 6
 _TALL = 2**17
 
 
@@ -20,26 +20,6 @@ class GraphFilter(NamedTuple):
 
     messages: dict[str, np.ndarray]
     sums: dict[str, np.ndarray]
-
-
-def spectral_start(
-    data: Interactions, width: int, stddev: float, seed: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """User and item vectors that lie along the smoothest directions of D^-1/2 A D^-1/2.
-
-    The basis is left as it falls and not turned into singular vectors, so every bit starts with
-    a like share of the signal.
-    """
-    rng, matrix = np.random.default_rng(seed), _damped(data, 0.5, 0.5)
-    items = _leading_basis(matrix, width, _START_ROUNDS, rng)
-    if items.shape[1] < width:  # Fewer items than bits.
-        items = items @ rng.standard_normal((items.shape[1], width), np.float32)
-    # The leading direction only spells out the degrees, which is the offsets' job.
-    leading = np.sqrt(data.item_degrees() / len(data)).astype(np.float32)
-    items -= np.outer(leading, leading @ items)
-    users = matrix @ items
-    scale = stddev / max(float(np.concatenate([users, items]).std()), 1e-12)
-    return users * scale, items * scale
 
 
 def graph_filter(data: Interactions, seed: int) -> GraphFilter:
@@ -53,7 +33,7 @@ def graph_filter(data: Interactions, seed: int) -> GraphFilter:
     one length cannot. It is scaled so that a training pair scores 1 on average, once the user's
     sum has unit length.
     """
-    matrix, plain = _damped(data, 0.5, _FILTER_ITEM_POWER), _damped(data, 0, 0)
+    matrix, plain = damped(data, 0.5, _FILTER_ITEM_POWER), damped(data, 0, 0)
     basis = _leading_basis(matrix, 2 * FILTER_RANK, _FILTER_ROUNDS, np.random.default_rng(seed))
     image = matrix @ basis
     squares, turn = (part[..., ::-1][..., :FILTER_RANK] for part in np.linalg.eigh(image.T @ image))
@@ -75,7 +55,7 @@ def graph_filter(data: Interactions, seed: int) -> GraphFilter:
     return GraphFilter(padded(from_users, from_items), padded(user_sums, plain.T @ from_users))
 
 
-def _damped(data: Interactions, user_power: float, item_power: float) -> scipy.sparse.csr_array:
+def damped(data: Interactions, user_power: float, item_power: float) -> scipy.sparse.csr_array:
     """Users by items, each pair divided by these powers of its two degrees."""
     weights = data.user_degrees()[data.users] ** -float(user_power)
     weights *= data.item_degrees()[data.items] ** -float(item_power)

@@ -29,33 +29,42 @@ class Outputs:
     graph_filter: GraphFilter | None = None
 
     def searched(
-        self, name: str, scoring: Scoring, rows: np.ndarray
+        self, name: str, scoring: Scoring, rows: np.ndarray, into: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """The codes and embeddings of some nodes, made in chunks to spare memory."""
-        bits = self.z[name].shape[1]
-        codes = np.empty((len(rows), bits // 8), np.uint8)
-        embeddings = np.empty((len(rows), bits + scoring.filter_rank), np.float32)
+        bits, filtered = self.z[name].shape[1], self.graph_filter if scoring.filter_rank else None
+        codes, shape = (
+            np.empty((len(rows), bits // 8), np.uint8),
+            (len(rows), bits + scoring.filter_rank),
+        )
+        embeddings = np.empty(shape, np.float32) if into is None else into
 
         def fill(chunk: slice) -> None:
             values = self.z[name][rows[chunk]]
-            if scoring.filter_rank:
-                assert self.graph_filter is not None
-                values = np.hstack([values, self.graph_filter.sums[name][rows[chunk]]])
+            if filtered is not None:
+                values = np.hstack([values, filtered.sums[name][rows[chunk]]])
             codes[chunk], embeddings[chunk], _ = scoring.nodes(values, values, users=name == USER)
 
         threads.run_all(fill, threads.row_slices(len(rows), _CHUNK_NODES))
         return codes, embeddings
 
-    def nodes(self, name: str, scoring: Scoring) -> Nodes:
-        messages = self.messages[name]
-        if scoring.filter_rank:
-            assert self.graph_filter is not None
-            messages = np.hstack([messages, self.graph_filter.messages[name]])
-        return Nodes(*self.searched(name, scoring, np.arange(len(messages))), messages)
+    def sent(self, name: str, scoring: Scoring) -> np.ndarray:
+        """The messages, with the graph filter's if the scoring has them."""
+        if self.graph_filter is None or not scoring.filter_rank:
+            return self.messages[name]
+        return np.hstack([self.messages[name], self.graph_filter.messages[name]])
 
-    def recommender(self, seen: Interactions, scoring: Scoring) -> Recommender:
-        users, items = self.nodes(USER, scoring), self.nodes(ITEM, scoring)
-        return Recommender(Tables.assemble(seen, users, items, scoring))
+    def recommender(self, seen: Interactions, scoring: Scoring, spend: bool = False) -> Recommender:
+        """With `spend`, z may be overwritten, which spares a table."""
+
+        def nodes(name: str) -> Nodes:
+            z, messages = self.z[name], self.sent(name, scoring)
+            free = spend and z.shape == messages.shape and z is not messages and z.flags.writeable
+            return Nodes(
+                *self.searched(name, scoring, np.arange(len(z)), z if free else None), messages
+            )
+
+        return Recommender(Tables.assemble(seen, nodes(USER), nodes(ITEM), scoring))
 
 
 def fold_in_gain(outputs: Outputs, data: Interactions) -> float:

@@ -18,8 +18,8 @@ States = dict[str, tf.Tensor]  # A row per node, for each node set.
 def build_graph(data: Interactions) -> tfgnn.GraphTensor:
     """One component, with node sets `user` and `item` and edges `interacts` from user to item.
 
-    Nodes have the features `id` and `degree`. Edges are sorted by user and then item, and their
-    feature `by_item` is the permutation that sorts them by item, as the sparse path needs.
+    Nodes have the features `id` and `degree`. Edges are sorted by user and then item, as the
+    sparse path needs.
     """
     seen = data.by_user()
     users, items = seen.row_of_each_value(), seen.values
@@ -30,7 +30,6 @@ def build_graph(data: Interactions) -> tfgnn.GraphTensor:
 
     edges = tfgnn.EdgeSet.from_fields(
         sizes=[len(users)],
-        features={"by_item": np.argsort(items, kind="stable").astype(np.int32)},
         adjacency=tfgnn.Adjacency.from_indices((USER, users), (ITEM, items)),
     )
     return tfgnn.GraphTensor.from_pieces(
@@ -54,13 +53,11 @@ def without_edges(graph: tfgnn.GraphTensor, edges: tf.Tensor) -> tfgnn.GraphTens
     )
     gone = tf.boolean_mask(edges, (user_left > 0) & (item_left > 0))
     kept = tf.tensor_scatter_nd_update(
-        tf.ones_like(ends[USER]), gone[:, None], tf.zeros_like(gone, ends[USER].dtype)
+        tf.ones_like(ends[USER], tf.bool), gone[:, None], tf.zeros_like(gone, tf.bool)
     )
     places = tf.where(kept)[:, 0]
-    renumbered = tf.gather(tf.cumsum(kept) * kept, edge_set["by_item"]) - 1
     remaining = tfgnn.EdgeSet.from_fields(
         sizes=tf.shape(places),
-        features={"by_item": tf.boolean_mask(renumbered, renumbered >= 0)},
         adjacency=tfgnn.Adjacency.from_indices(
             *((name, tf.gather(ends[name], places)) for name in NODE_SETS)
         ),

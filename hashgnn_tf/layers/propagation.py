@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from hashgnn_tf.backend import tf, tfgnn
 from hashgnn_tf.layers.gradients import custom_gradient
-from hashgnn_tf.layers.graph import EDGES, ITEM, NODE_SETS, OTHER, TAGS, USER, States
+from hashgnn_tf.layers.graph import EDGES, NODE_SETS, OTHER, TAGS, States
 
 
 def neighbour_sum(
@@ -37,24 +37,22 @@ def _pooled_sum(graph: tfgnn.GraphTensor, weights: tf.Tensor) -> Callable[[State
 
 def _sparse_sum(graph: tfgnn.GraphTensor, weights: tf.Tensor) -> Callable[[States], States]:
     edges = graph.edge_sets[EDGES]
-    pairs = tf.cast(tf.stack([edges.adjacency.source, edges.adjacency.target], 1), tf.int64)
-    shape = tf.cast(tf.stack([graph.node_sets[name].total_size for name in NODE_SETS]), tf.int64)
+    pairs = tf.stack([edges.adjacency.source, edges.adjacency.target], 1)
+    shape = tf.stack([graph.node_sets[name].total_size for name in NODE_SETS])
     # Built on every call: a CSR matrix that a traced function captures loses its shape.
-    matrices = {
-        USER: tf.raw_ops.SparseTensorToCSRSparseMatrix(
-            indices=pairs, values=weights, dense_shape=shape
-        ),
-        ITEM: tf.raw_ops.SparseTensorToCSRSparseMatrix(
-            indices=tf.reverse(tf.gather(pairs, edges["by_item"]), [1]),
-            values=tf.gather(weights, edges["by_item"]),
-            dense_shape=tf.reverse(shape, [0]),
-        ),
-    }
-
+    matrices = dict(zip(NODE_SETS, both_ways(pairs, weights, shape), strict=True))
     return lambda states: {
         name: sparse_product(matrices[name], matrices[OTHER[name]], states[OTHER[name]])
         for name in NODE_SETS
     }
+
+
+def both_ways(pairs: tf.Tensor, values: tf.Tensor, shape: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+    """A CSR matrix and its transpose. The pairs must be in the order of their rows."""
+    matrix = tf.raw_ops.SparseTensorToCSRSparseMatrix(
+        indices=tf.cast(pairs, tf.int64), values=values, dense_shape=tf.cast(shape, tf.int64)
+    )
+    return matrix, tf.raw_ops.SparseMatrixTranspose(input=matrix, type=tf.float32)
 
 
 def sparse_product(matrix: tf.Tensor, transposed: tf.Tensor, states: tf.Tensor) -> tf.Tensor:

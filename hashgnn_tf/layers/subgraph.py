@@ -10,7 +10,7 @@ from collections.abc import Mapping
 
 from hashgnn_tf.backend import tf, tfgnn
 from hashgnn_tf.layers.graph import NODE_SETS, OTHER, States
-from hashgnn_tf.layers.propagation import sparse_product
+from hashgnn_tf.layers.propagation import both_ways, sparse_product
 
 INCOMING = {name: f"to_{name}" for name in NODE_SETS}
 
@@ -72,13 +72,9 @@ def estimated_sums(
         if factors is not None:
             weights *= tf.gather(factors[name], ends.target)
             weights *= tf.gather(factors[other], ends.source)
-        matrix = tf.raw_ops.SparseTensorToCSRSparseMatrix(
-            indices=tf.cast(tf.stack([ends.target, ends.source], 1), tf.int64),
-            values=weights,
-            dense_shape=tf.cast([count, graph.node_sets[other].total_size], tf.int64),
-        )
-        transposed = tf.raw_ops.SparseMatrixTranspose(input=matrix, type=tf.float32)
-        sums[name] = sparse_product(matrix, transposed, states[other])
+        pairs = tf.stack([ends.target, ends.source], 1)
+        matrices = both_ways(pairs, weights, [count, graph.node_sets[other].total_size])
+        sums[name] = sparse_product(*matrices, states[other])
     return sums
 
 

@@ -8,14 +8,17 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
 
+import numpy as np
+
 from hashgnn_tf import limits
 from hashgnn_tf.data.interactions import Interactions
 from hashgnn_tf.encoding.vectors import Outputs, fold_in_gain
 from hashgnn_tf.errors import InputError
+from hashgnn_tf.search.recommender import Recommender
 from hashgnn_tf.search.scoring import Scoring
 from hashgnn_tf.settings import checked, declared, integer, switch
 from hashgnn_tf.training.ladders import climb
-from hashgnn_tf.training.validation import Validator, merit
+from hashgnn_tf.training.validation import Judge, Validator, merit
 
 FLOAT = 4  # Bytes.
 POPULARITY_STEPS = (0, 0.25, 0.5, 0.7, 0.85, 1, 1.15, 1.35, 1.6, 2, 2.5, 3.2, 4)
@@ -42,11 +45,13 @@ class Learned(NamedTuple):
         outputs: Its outputs on a graph of the nodes that it was trained on.
         scoring: What its objective implies.
         epochs: How long each of its fits ran.
+        weights: Gives its trained weights, if it has any that a later fit can start from.
     """
 
     outputs: Callable[[Interactions], Outputs]
     scoring: Scoring
     epochs: tuple[int, ...] = ()
+    weights: Callable[[], list[np.ndarray]] = list
 
 
 @dataclasses.dataclass(frozen=True)
@@ -60,6 +65,7 @@ class Stage:
         checkpoints: Where progress is kept.
         saved: To be called whenever it has been.
         curves: Where to write for TensorBoard.
+        start: Sets a model's first weights, in place of random ones.
     """
 
     title: str
@@ -68,6 +74,7 @@ class Stage:
     checkpoints: Path | None = None
     saved: Callable[[], None] = lambda: None
     curves: Path | None = None
+    start: Callable[[Any], None] = lambda model: None
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -83,7 +90,6 @@ class Method:
         codes_weight: See `Validator`.
         encodes_graphs: Whether its outputs change with the graph. If not, pairs count only when
             they are trained on, so `train` refits by default.
-        can_sample: Whether it can train on sampled subgraphs.
         compared_on: The fields that the reproduction tunes besides.
         starts_from: The method whose fit is its own first one, and can be shared.
     """
@@ -95,6 +101,7 @@ class Method:
     refit: bool = switch(False, "After validation, train again with its pairs included.")
     sampled: bool | None = switch(None, "Train on sampled subgraphs; by default, if it is large.")
     fanout: int | None = integer(None, "Neighbours sampled for a node; a quarter at each next hop.")
+    use_time: bool | None = switch(None, "Let the past fade; by default, if the log has times.")
     tuned: tuple[str, ...] = ()
 
     ladders: ClassVar[Mapping[str, Sequence[Any]]] = {}
@@ -108,6 +115,12 @@ class Method:
 
     @property
     def can_sample(self) -> bool:
+        """Whether it can train on sampled subgraphs."""
+        return False
+
+    @property
+    def uses_history(self) -> bool:
+        """Whether it can use the times and weights of a user's pairs."""
         return False
 
     @property
@@ -137,6 +150,8 @@ class Method:
                 f"Sampled training is not possible for {self.method} with these settings: it needs "
                 "a graph network alone, with the encoder sage or light_gcn and without --literal."
             )
+        if asked.use_time and not asked.uses_history:
+            raise InputError("use_time needs hashgnn_plus, with the encoder light_gcn.")
         ready = dataclasses.replace(asked, **asked.implied(values, size) | values)
         left = tuple(name for name in ready.tuned if name in accepted or name not in fields)
         return dataclasses.replace(
@@ -154,36 +169,51 @@ class Method:
         """Fills in what depends on the number of training pairs."""
         return self
 
-    def for_refit(self, before: int, after: int) -> Self:
-        """For training again on `after` pairs, having been validated on `before`."""
-        return self
+    def for_refit(
+        self, first: Learned, stage: Stage, before: int, after: int
+    ) -> tuple[Self, Stage]:
+        """For training on all `after` pairs, once `first` has been validated on `before`."""
+        return self, stage
+
+    def inherited(self, earlier: Recommender, given: dict[str, Any]) -> dict[str, Any]:
+        """The given settings, and those that a warm start takes over from an earlier model."""
+        raise InputError(
+            f"A warm start needs hashgnn_plus, with the encoder light_gcn: {self.method}'s stored "
+            "model does not hold its weights."
+        )
+
+    def for_warm_start(
+        self, earlier: Recommender, data: Interactions, stage: Stage
+    ) -> tuple[Self, Stage]:
+        raise NotImplementedError
 
     def bytes_needed(self, size: Size) -> float:
         """Its peak memory, beyond TensorFlow and the data. An estimate, not a bound."""
         return 5 * FLOAT * size.nodes * self.bits + 64 * size.pairs
 
-    def tune(self, trial: Callable[[Self], float]) -> Self:
-        """Climbs each of `tuned`, given the validation merit of a whole fit."""
+    def tune(self, trial: Callable[[Self], float], least_gain: float = 1.0) -> Self:
+        """Climbs each of `tuned`, given the validation merit of a whole fit.
+
+        A method whose trials are noisy should ask a step for `least_gain` times the merit.
+        """
         for name in self.tuned:
             self = climb(self, name, self.ladders[name], trial)
         return self
 
+    def first_scoring(self, scoring: Scoring, validator: Validator) -> Scoring:
+        """What validation checks a fit by, and starts its choice from."""
+        return scoring
+
     def choose_scoring(
-        self, validator: Validator, outputs: Outputs, scoring: Scoring, data: Interactions
-    ) -> tuple[Scoring, float]:
-        """The best scoring of the outputs on `data`, and its merit. Only a popularity term that
-        the objective implies is weighed."""
-        ranking = functools.cache(functools.partial(validator.ranking, outputs))
+        self, validator: Validator, model: Learned, quick: bool = False
+    ) -> tuple[Scoring, Judge]:
+        """Here only a popularity term that the objective implies is weighed."""
+        scoring, judge = model.scoring, Judge(validator, model.outputs)
         if scoring.bias_weight:
             scoring = climb(
-                scoring,
-                "bias_weight",
-                POPULARITY_STEPS,
-                lambda s: merit(ranking(s, "hierarchical")),
+                scoring, "bias_weight", POPULARITY_STEPS, lambda s: merit(judge.ranking(s))
             )
-        return scoring, validator.overall(
-            ranking(scoring, "hamming"), ranking(scoring, "hierarchical")
-        )
+        return scoring, judge
 
     def finish(
         self, outputs: Outputs, scoring: Scoring, data: Interactions

@@ -27,6 +27,7 @@ from hashgnn_tf.methods.lazy import (
 from hashgnn_tf.sampling.batching import WHOLE, Batching, Shard, steps_per_epoch
 from hashgnn_tf.search.scoring import Scoring
 from hashgnn_tf.settings import integer, number
+from hashgnn_tf.training.validation import Judge
 
 INPUT_STDDEV = 0.1
 _LEAST_BATCH, _MOST_BATCH, _MOST_SAMPLED_BATCH = 1024, 2**19, 2**17
@@ -43,6 +44,7 @@ class Network(Method):
         network_rate: The encoder and the hash layer learn at this share of `learning_rate`: a
             step of a shared weight moves every node.
         beta_2: Adam's.
+        watched: Whether a fit is validated as it goes, which takes a copy of the weights.
         checks: About how often a fit is validated and saved.
     """
 
@@ -55,6 +57,7 @@ class Network(Method):
     batches: int = 24
     network_rate: float = 0.1
     beta_2: float = 0.95
+    watched: bool = True
 
     checks: ClassVar[int] = 20
 
@@ -69,9 +72,6 @@ class Network(Method):
     def scoring(self, model: models.HashGNN) -> Scoring:
         """What the objective implies, before validation has had its say."""
         raise NotImplementedError
-
-    def start(self, model: models.HashGNN, data: Interactions) -> None:
-        """Sets first weights that are better than random ones."""
 
     def rate(self, steps: int) -> Any:
         return keras.optimizers.schedules.CosineDecay(self.learning_rate, steps)
@@ -122,11 +122,12 @@ class Network(Method):
         with strategy.scope():
             model = self.build(data)
         measure = None
-        if validator := stage.validator:
+        if self.watched and (validator := stage.validator):
             read, scoring = self.reader(model, data), self.scoring(model)
+            scoring = self.first_scoring(scoring, validator)
 
             def measure() -> dict[str, float]:
-                logs = validator.curves(read(data), scoring)
+                logs = Judge(validator, read).curves(scoring)
                 return logs | {"merit": float(distribution.from_chief(logs["merit"]))}
 
         course = fit.Course(
@@ -134,7 +135,7 @@ class Network(Method):
             epochs=stage.epochs[0] if stage.epochs else self.epochs,
             steps=steps,
             period=-(-self.epochs // self.checks),
-            start=lambda: self.start(model, data),
+            start=lambda: stage.start(model),
             measure=measure,
             patience=self.patience,
             checkpoints=stage.checkpoints,
@@ -145,7 +146,9 @@ class Network(Method):
 
     def learn(self, data: Interactions, stage: Stage) -> Learned:
         model, epochs = self.fit(data, stage)
-        return Learned(self.reader(model, data), self.scoring(model), (epochs,))
+        weights = model.trainable_weights
+        read, scoring = self.reader(model, data), self.scoring(model)
+        return Learned(read, scoring, (epochs,), lambda: [one.numpy() for one in weights])
 
     def sized_for(self, pair_count: int) -> Self:
         """A whole-graph step costs a propagation whatever its batch, so the batch grows with the
@@ -156,10 +159,12 @@ class Network(Method):
         epochs = self.epochs or min(max(enough, _LEAST_EPOCHS), _MOST_EPOCHS)
         return dataclasses.replace(self, batch_size=batch_size, epochs=epochs)
 
-    def for_refit(self, before: int, after: int) -> Self:
+    def for_refit(
+        self, first: Learned, stage: Stage, before: int, after: int
+    ) -> tuple[Self, Stage]:
         """Larger batches, so that the steps and their schedules stay as validated."""
         steps = steps_per_epoch(before, self.batch_size)
-        return dataclasses.replace(self, batch_size=-(-after // steps))
+        return dataclasses.replace(self, batch_size=-(-after // steps)), stage
 
     def loss_bytes(self, users: int) -> int:
         return 3 * FLOAT * self.bits * self.batch_size * (1 + self.negatives)

@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, ClassVar, Self
+
+import numpy as np
 
 from hashgnn_tf import limits
 from hashgnn_tf.data.interactions import Interactions
 from hashgnn_tf.data.sides import NODE_SETS
 from hashgnn_tf.encoding import spectral
+from hashgnn_tf.encoding.inputs import recover_inputs
 from hashgnn_tf.encoding.vectors import Outputs
-from hashgnn_tf.methods.base import FLOAT, Size
+from hashgnn_tf.errors import InputError
+from hashgnn_tf.methods.base import FLOAT, Learned, Size, Stage
 from hashgnn_tf.methods.graph import Guided
 from hashgnn_tf.methods.lazy import (
     models,
@@ -20,49 +25,67 @@ from hashgnn_tf.methods.lazy import (
     tf,
     whole,
 )
-from hashgnn_tf.methods.network import INPUT_STDDEV
-from hashgnn_tf.methods.plus_scoring import tune_scoring
+from hashgnn_tf.methods.plus_scoring import CHECKED_CANDIDATES, ScoringChoice, with_time
 from hashgnn_tf.sampling.batching import Batching
+from hashgnn_tf.search.recommender import Recommender
 from hashgnn_tf.search.scoring import Scoring
 from hashgnn_tf.settings import number, switch
 from hashgnn_tf.training.ladders import climb
-from hashgnn_tf.training.validation import Validator
+from hashgnn_tf.training.validation import Judge, Validator
 
 _DEPTH_MUST_GAIN = 1.01  # Every layer slows every step, and short trials flatter depth.
+_DENSE = 0.005  # The graph filter gains only on logs that have this share of all possible pairs.
+_TRIAL_SHARE = 0.25
+_GOING_ON_RATE = 0.4
+_REPEAT_WEIGHT = 0.33  # Unless validation has repeats to choose by.
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class HashGNNPlus(Guided):
-    """`weigh_users` and `mask_own` are explained in `sampling.whole.shared_negatives`."""
+    """`weigh_users`, `mask_own` and `by_era` are explained in `sampling.whole.shared_negatives`.
+
+    Attributes:
+        guided_share: p reaches its end after this share of the steps.
+        refit_share: The refit goes on from the validated weights, for this share of their epochs.
+            With 0 it starts again.
+    """
 
     temperature: float = number(
         0.11, "hashgnn_plus: the softmax temperature.", limits.LEAST_TEMPERATURE
     )
-    spectral_start: bool = switch(True, "hashgnn_plus: start from the graph's spectrum.")
+    spectral_start: bool = switch(False, "Has no effect: that start added nothing.")
     offsets: bool = switch(True, "hashgnn_plus: add a popularity term to each item.")
     graph_filter: bool = switch(True, "hashgnn_plus: let validation widen the embeddings.")
     hide_batch: bool = switch(True, "hashgnn_plus: take a step's pairs out of the graph.")
+    neighbours: bool = switch(
+        True, "hashgnn_plus: let validation add items' neighbours to re-ranking."
+    )
+    by_era: bool = switch(False, "hashgnn_plus: make each batch a stretch of time; needs times.")
+    guided_share: float = 0.6
+    refit_share: float = 0.5
     weigh_users: bool = True
     mask_own: bool = True
 
     encoder: str | Callable[[], Any] = "light_gcn"
-    depth: int = 3
-    steps: int = 240
+    depth: int = 2
+    steps: int = 72
     batches: int = 6
     beta_2: float = 0.999
     weight_decay: float = 1.5
     negatives: int = 1024
     p_end: float = 0.0
     refit: bool = True
-    tuned: tuple[str, ...] = ("temperature", "hide_batch", "depth", "epochs")
+    tuned: tuple[str, ...] = ("temperature", "hide_batch", "depth", "by_era")
 
-    codes_weight = 0.25
+    codes_weight = 0.75
+    checks = 3
     if_sampled: ClassVar = {"depth": 2, "learning_rate": 0.1, "weight_decay": 3.0}
-    if_large: ClassVar = Guided.if_large | {"graph_filter": False}
+    if_large: ClassVar = Guided.if_large | {"graph_filter": False, "neighbours": False}
     ladders: ClassVar = {
         "temperature": (0.05, 0.07, 0.09, 0.11, 0.135, 0.165, 0.2, 0.25, 0.32, 0.4, 0.5),
-        "depth": (1, 2, 3, 4, 6, 8),
+        "depth": (2, 3, 4, 6, 8),
         "hide_batch": (False, True),
+        "by_era": (False, True),
     }
 
     def parts(self, data: Interactions, steps: int) -> dict[str, Any]:
@@ -71,50 +94,124 @@ class HashGNNPlus(Guided):
             "encoder": self.encoder_layer(),
             "hash_layer": self.hash_layer(),
             "objective": models.SampledSoftmax(temperature=self.temperature),
-            "guidance": schedule.GuidanceSchedule(self.p_start, self.p_end, steps),
+            "guidance": schedule.GuidanceSchedule(
+                self.p_start, self.p_end, round(steps * self.guided_share)
+            ),
         }
-
-    def start(self, model: models.HashGNN, data: Interactions) -> None:
-        if self.spectral_start and self.kind.linear:
-            first = spectral.spectral_start(data, self.bits, INPUT_STDDEV, self.seed)
-            for name, values in zip(NODE_SETS, first, strict=True):
-                model.features.tables[name].assign(values)
 
     def draw(self, data: Interactions, batching: Batching) -> tf.data.Dataset:
         options = self.weigh_users, self.mask_own, self.hide_batch
         if self.fanout:
             return subgraphs.shared_negatives(data, batching, self.fanouts, *options)
-        return whole.shared_negatives(data, batching, *options)
+        return whole.shared_negatives(data, batching, *options, self.by_era)
+
+    @property
+    def uses_history(self) -> bool:
+        return self.kind.linear
 
     def implied(self, given: Mapping[str, Any], size: Size | None) -> dict[str, Any]:
         """Wider codes have cosines nearer zero, so their trials start at a lower temperature."""
-        temperature = self.temperature * min(1, 64 / self.bits) ** 0.25
-        return super().implied(given, size) | {"temperature": temperature}
+        implied = super().implied(given, size)
+        if self.by_era and (self.use_time is False or implied.get("fanout")):
+            raise InputError("by_era needs a model that uses time, and the whole graph.")
+        if not self.use_time or implied.get("fanout"):
+            implied["tuned"] = tuple(n for n in implied.get("tuned", self.tuned) if n != "by_era")
+        if "batches" in implied and not {"epochs", "patience"} & set(given):
+            implied["watched"] = False  # Two epochs leave nothing to choose.
+        if size is not None and size.pairs < _DENSE * size.users * size.items:
+            implied["graph_filter"] = False
+        return implied | {"temperature": self.temperature * min(1, 64 / self.bits) ** 0.25}
 
-    def tune(self, trial: Callable[[Self], float]) -> Self:
-        """In trials a quarter as long as the run."""
-        lengths = sorted({max(1, round(self.epochs / part)) for part in (16, 8, 4, 2)})
-        best = dataclasses.replace(self, epochs=max(1, round(self.epochs / 4)), graph_filter=False)
+    def tune(self, trial: Callable[[Self], float], least_gain: float = 1.0) -> Self:
+        """In short trials. A step must gain more than chance would, so that seeds agree."""
+        best = dataclasses.replace(self, epochs=max(1, round(self.epochs * _TRIAL_SHARE)))
         for name in self.tuned:
-            ladder = lengths if name == "epochs" else self.ladders[name]
-            best = climb(best, name, ladder, trial, _DEPTH_MUST_GAIN if name == "depth" else 1)
-        # Still rising at half the length: the whole length needs no trial, as it can stop early.
-        rising = "epochs" not in self.tuned or best.epochs == lengths[-1]
-        epochs = self.epochs if rising else best.epochs
-        return dataclasses.replace(best, epochs=epochs, graph_filter=self.graph_filter)
+            must_gain = max(least_gain, _DEPTH_MUST_GAIN if name == "depth" else 1)
+            best = climb(best, name, self.ladders[name], trial, must_gain)
+        return dataclasses.replace(best, epochs=self.epochs)
+
+    def for_refit(
+        self, first: Learned, stage: Stage, before: int, after: int
+    ) -> tuple[Self, Stage]:
+        again, stage = super().for_refit(first, stage, before, after)
+        if not self.refit_share:
+            return again, stage
+        weights = first.weights()
+        return again._going_on(
+            first.epochs[0], stage, lambda model: zip(model.trainable_weights, weights, strict=True)
+        )
+
+    def inherited(self, earlier: Recommender, given: dict[str, Any]) -> dict[str, Any]:
+        recipe, scoring = earlier.info.get("recipe", {}), earlier.tables.scoring
+        if not (self.kind.linear and scoring.linear and scoring.cosine):
+            return super().inherited(earlier, given)
+        fixed = {"bits": earlier.bits, "depth": recipe["depth"], "use_time": scoring.uses_time}
+        for name, value in fixed.items():
+            if given.get(name, value) != value:
+                raise InputError(f"A warm start keeps the earlier model's {name}={value}.")
+        chosen = ("temperature", "hide_batch", "negatives", "p_end", "seed", "fanout")
+        kept = {name: recipe[name] for name in chosen if recipe.get(name) is not None}
+        if "sampled" in given or "fixed_p" in given:
+            kept = {name: kept[name] for name in kept if name not in ("fanout", "p_end")}
+        return kept | fixed | given
+
+    def for_warm_start(
+        self, earlier: Recommender, data: Interactions, stage: Stage
+    ) -> tuple[Self, Stage]:
+        def inputs(model: models.HashGNN) -> Iterable[tuple[Any, np.ndarray]]:
+            found = recover_inputs(earlier.tables, self.depth, data)
+            return ((model.features.tables[name], found[name]) for name in NODE_SETS)
+
+        by_era = bool(earlier.info["recipe"].get("by_era")) and not self.fanout
+        return dataclasses.replace(self, by_era=by_era)._going_on(self.epochs, stage, inputs)
+
+    def _going_on(
+        self, epochs: int, stage: Stage, weights: Callable[[Any], Iterable[tuple[Any, np.ndarray]]]
+    ) -> tuple[Self, Stage]:
+        """A short, gentle fit, from the weights of one that took so many epochs."""
+
+        def start(model: models.HashGNN) -> None:
+            for variable, values in weights(model):
+                variable.assign(values)
+
+        short = dataclasses.replace(
+            self,
+            epochs=math.ceil(epochs * self.refit_share),
+            learning_rate=self.learning_rate * _GOING_ON_RATE,
+            p_start=self.p_end,
+        )
+        return short, dataclasses.replace(stage, epochs=(), start=start)
 
     def scoring(self, model: models.HashGNN) -> Scoring:
         """With negatives drawn by degree, cosine / temperature estimates log(odds / degree).
         Adding log(degree) back gives the odds."""
         weight = self.temperature if self.offsets else 0.0
-        plain = super().scoring(model)
-        return dataclasses.replace(plain, cosine=True, offset_weight=weight, bias_weight=weight)
+        return dataclasses.replace(
+            super().scoring(model),
+            cosine=True,
+            offset_weight=weight,
+            bias_weight=weight,
+            repeat_weight=_REPEAT_WEIGHT,
+        )
+
+    def first_scoring(self, scoring: Scoring, validator: Validator) -> Scoring:
+        scoring = dataclasses.replace(scoring, candidates=CHECKED_CANDIDATES)
+        return with_time(scoring, validator) if self.use_time else scoring
 
     def choose_scoring(
-        self, validator: Validator, outputs: Outputs, scoring: Scoring, data: Interactions
-    ) -> tuple[Scoring, float]:
-        wider = self._filtered(outputs, data) if self.graph_filter else outputs
-        return tune_scoring(validator, wider, scoring)
+        self, validator: Validator, model: Learned, quick: bool = False
+    ) -> tuple[Scoring, Judge]:
+        def wider(graph: Interactions) -> Outputs:
+            return self._filtered(model.outputs(graph), graph)
+
+        judge = Judge(validator, wider if self.graph_filter and not quick else model.outputs)
+        start = self.first_scoring(model.scoring, validator)
+        choice = ScoringChoice(judge, start, model.scoring.offset_weight)
+        if quick:
+            choice.popularity()
+        else:
+            choice.everything(self.neighbours, self.graph_filter)
+        return choice.best, judge
 
     def finish(
         self, outputs: Outputs, scoring: Scoring, data: Interactions

@@ -1,42 +1,133 @@
 """The scoring of `hashgnn_plus`, as validation chooses it."""
 
 import dataclasses
-import functools
+from collections.abc import Sequence
+from typing import Any
 
 from hashgnn_tf.encoding.spectral import FILTER_RANK
-from hashgnn_tf.encoding.vectors import Outputs
 from hashgnn_tf.methods.base import POPULARITY_STEPS
 from hashgnn_tf.search.scoring import Scoring
-from hashgnn_tf.training.ladders import climb
-from hashgnn_tf.training.validation import Validator, merit
+from hashgnn_tf.training.ladders import climb, smoothed_best
+from hashgnn_tf.training.validation import Judge, Validator, merit
 
+_TIMED_STEPS = (0, 0.25, 0.4, 0.6, 0.8, 1, 1.25, 1.6, 2, 2.5, 3.2, 4, 5, 6.5, 8)
 _CODE_SHARES = (0, 0.25, 0.5, 0.75)
 _FILTER_WEIGHTS = (0.015, 0.03, 0.06, 0.1, 0.15, 0.22, 0.33, 0.5, 0.75)
-_FILTER_MUST_GAIN = 1.005  # Its columns cost memory and time.
+_NEIGHBOUR_WEIGHTS = (0.25, 0.5, 1, 2, 4, 6, 9, 14)
+_ASYMMETRIC_WEIGHTS = (0.5, 0.65, 0.8, 0.95, 1.1, 1.3, 1.5, 1.8)
+_LIFETIME_SHARES = (-0.6, -0.45, -0.3, -0.15, 0, 0.2, 0.5, 1)
+_HISTORY_HALF_LIVES = (1, 2, 4, 8, 16, 32, 64, 128, 256, 1024)
+_REPEAT_WEIGHTS = (0.025, 0.05, 0.1, 0.15, 0.22, 0.33, 0.5, 0.75, 1.1, 1.6)
+_REPEAT_FLOORS = (0.01, 0.03, 0.1, 0.3, 1, 3)
+_CANDIDATES = (50, 100, 200, 500)
+CHECKED_CANDIDATES = 100  # While other things are chosen.
+_TREND_FLOOR = 0.1
+_TABLE_MUST_GAIN = 1.005  # The filter's columns, and the neighbours, cost memory and time.
+_FEWER_MUST_KEEP, _CAN_TELL = 0.997, 1.015
 
 
-def tune_scoring(validator: Validator, outputs: Outputs, scoring: Scoring) -> tuple[Scoring, float]:
-    """The best popularity weights, share of code and weight of the filter, and their merit.
+def with_time(scoring: Scoring, validator: Validator) -> Scoring:
+    """Where the choice starts for a model that uses time."""
+    return dataclasses.replace(
+        scoring,
+        trend_half_life=validator.trending,
+        popularity_floor=_TREND_FLOOR,
+        interest_half_life=validator.span / 4,
+        offset_weight=2 * scoring.offset_weight,
+        bias_weight=2 * scoring.offset_weight,
+    )
 
-    If re-ranking still loses to the codes alone, it is set to keep the codes' order.
-    """
-    ranking = functools.cache(functools.partial(validator.ranking, outputs))
 
-    def reranked(candidate: Scoring) -> float:
-        return merit(ranking(candidate, "hierarchical"))
+class ScoringChoice:
+    """Moves `best` a field at a time. `unit` is the popularity weight that the loss implies."""
 
-    weights = [step * scoring.offset_weight for step in POPULARITY_STEPS]
-    scoring = climb(scoring, "offset_weight", weights, lambda s: merit(ranking(s, "hamming")))
-    scoring = climb(scoring, "bias_weight", weights, reranked)
-    scoring = climb(scoring, "code_share", _CODE_SHARES, reranked)
-    plain = scoring
-    if outputs.graph_filter is not None:
-        wider = dataclasses.replace(scoring, filter_rank=FILTER_RANK, filter_weight=0.06)
-        for name, ladder in [("filter_weight", _FILTER_WEIGHTS), ("bias_weight", weights)] * 2:
-            wider = climb(wider, name, ladder, reranked)
-        if reranked(wider) > _FILTER_MUST_GAIN * reranked(scoring):
-            scoring = wider
-    codes, floats = ranking(scoring, "hamming"), ranking(scoring, "hierarchical")
-    if merit(floats) < merit(codes) or floats["recall@20"] < codes["recall@20"]:
-        return dataclasses.replace(plain, code_share=1.0, bias_weight=None), merit(codes)
-    return scoring, validator.overall(codes, floats)
+    def __init__(self, judge: Judge, start: Scoring, unit: float) -> None:
+        self._judge, self.best = judge, start
+        steps = _TIMED_STEPS if start.uses_time else POPULARITY_STEPS
+        self._weights = [step * unit for step in steps]
+
+    def popularity(self) -> None:
+        self._climb("bias_weight", self._weights)
+        self._climb("offset_weight", self._weights, "hamming")
+
+    def everything(self, neighbours: bool, graph_filter: bool) -> None:
+        self._climb("bias_weight", self._weights)
+        if self.best.uses_time:
+            self._time()
+        self._climb("offset_weight", self._weights, "hamming")
+        self._climb("code_share", _CODE_SHARES)
+        self._climb("asymmetric_weight", _ASYMMETRIC_WEIGHTS, "asymmetric")
+        plain = self.best
+        if neighbours:
+            self._table("neighbour_weight", _NEIGHBOUR_WEIGHTS, neighbour_weight=2)
+        if graph_filter:
+            self._table(
+                "filter_weight", _FILTER_WEIGHTS, filter_rank=FILTER_RANK, filter_weight=0.06
+            )
+        codes, floats = (self._judge.ranking(self.best, s) for s in ("hamming", "hierarchical"))
+        if merit(floats) < merit(codes) or floats["recall@20"] < codes["recall@20"]:
+            # Re-ranking only misleads, so it is set to keep the codes' order.
+            self.best = dataclasses.replace(plain, code_share=1.0, bias_weight=None)
+        else:
+            self._candidates()
+        if self.best.uses_time:
+            self._sweep("history_half_life", _HISTORY_HALF_LIVES, ask="history")
+        if self._judge.validator.has_repeats:
+            self._repeats()
+
+    def _time(self) -> None:
+        validator = self._judge.validator
+        half_lives = validator.half_lives
+        self._sweep("interest_half_life", half_lives[4:])
+        for _ in range(2):
+            near = [one for one in half_lives if 1 / 9 < one / (self.best.trend_half_life or 1) < 9]
+            self._sweep("trend_half_life", near)
+            self._climb("lifetime_share", _LIFETIME_SHARES, must_gain=validator.least_gain**0.25)
+            self._climb("bias_weight", self._weights)
+
+    def _table(self, name: str, ladder: Sequence[float], **start: Any) -> None:
+        """Keeps a further table only if it pays."""
+        without, self.best = self.best, dataclasses.replace(self.best, **start)
+        self._climb(name, ladder)
+        if self._merit(self.best) > self._merit(without):
+            self._climb("bias_weight", self._weights)
+            self._climb(name, ladder)
+        must_gain = max(_TABLE_MUST_GAIN, self._judge.validator.least_gain**0.5)
+        if self._merit(self.best) <= must_gain * self._merit(without):
+            self.best = without
+
+    def _candidates(self) -> None:
+        """The fewest that lose next to nothing, if there are enough users to tell."""
+        ways = [dataclasses.replace(self.best, candidates=count) for count in _CANDIDATES]
+        enough = _FEWER_MUST_KEEP * self._merit(ways[-1])
+        if self._judge.validator.least_gain > _CAN_TELL:
+            ways = ways[-1:]
+        self.best = next(way for way in ways if self._merit(way) >= enough)
+
+    def _repeats(self) -> None:
+        if self.best.uses_time:
+            self._sweep("repeat_half_life", self._judge.validator.half_lives[6::2], ask="repeats")
+        for _ in range(2):
+            self._climb("repeat_weight", _REPEAT_WEIGHTS, ask="repeats")
+            self._climb("repeat_floor", _REPEAT_FLOORS, ask="repeats")
+            if self.best.uses_time:
+                self._climb("repeat_half_life", self._judge.validator.half_lives, ask="repeats")
+
+    def _merit(self, scoring: Scoring, search: str = "hierarchical", ask: str = "new") -> float:
+        return merit(self._judge.ranking(scoring, search, ask))
+
+    def _climb(
+        self,
+        name: str,
+        ladder: Sequence[float],
+        search: str = "hierarchical",
+        ask: str = "new",
+        must_gain: float = 1.0,
+    ) -> None:
+        self.best = climb(self.best, name, ladder, lambda s: self._merit(s, search, ask), must_gain)
+
+    def _sweep(self, name: str, ladder: Sequence[float], ask: str = "new") -> None:
+        def at(value: Any) -> Scoring:
+            return dataclasses.replace(self.best, **{name: value})
+
+        self.best = at(smoothed_best(ladder, lambda value: self._merit(at(value), ask=ask)))

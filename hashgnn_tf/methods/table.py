@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from hashgnn_tf.errors import InputError
-from hashgnn_tf.methods import als, lsh, paper, plus, popular, relaxed, shallow
+from hashgnn_tf.methods import als, earlier, lsh, paper, plus, popular, relaxed, shallow
 from hashgnn_tf.methods.base import Method, Size
 from hashgnn_tf.methods.encoders import imported
 from hashgnn_tf.settings import check_choice
@@ -27,6 +27,7 @@ METHODS: dict[str, Method] = {
     "als": als.ALS(),
     "popular": popular.Popular(),
 }
+EARLIER: dict[str, Method] = {"hashgnn_plus": earlier.FirstPlus()}
 
 
 def find_method(name: Any) -> Method:

@@ -5,6 +5,7 @@ from typing import Any
 
 from hashgnn_tf.backend import tf
 from hashgnn_tf.layers.gradients import custom_gradient
+from hashgnn_tf.layers.propagation import both_ways
 
 
 def pair_products(a: tf.Tensor, b: tf.Tensor, a_rows: tf.Tensor, b_rows: tf.Tensor) -> tf.Tensor:
@@ -16,24 +17,22 @@ def pair_products(a: tf.Tensor, b: tf.Tensor, a_rows: tf.Tensor, b_rows: tf.Tens
     @custom_gradient
     def compute(a: tf.Tensor, b: tf.Tensor) -> tuple[tf.Tensor, Callable[..., Any]]:
         def gradient(upstream: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-            return _spread(upstream, a, a_rows, b, b_rows), _spread(upstream, b, b_rows, a, a_rows)
+            order = tf.cond(
+                tf.reduce_all(a_rows[1:] >= a_rows[:-1]),  # As in all of our own batches.
+                lambda: tf.range(tf.size(a_rows)),
+                lambda: tf.argsort(a_rows, stable=True),
+            )
+            pairs = tf.gather(tf.stack([a_rows, b_rows], 1), order)
+            shape = tf.stack([tf.shape(a)[0], tf.shape(b)[0]])
+            to_a, to_b = both_ways(pairs, tf.gather(upstream, order), shape)
+            return (
+                tf.ensure_shape(tf.raw_ops.SparseMatrixMatMul(a=to_a, b=b), a.shape),
+                tf.ensure_shape(tf.raw_ops.SparseMatrixMatMul(a=to_b, b=a), b.shape),
+            )
 
         return tf.reduce_sum(tf.gather(a, a_rows) * tf.gather(b, b_rows), 1), gradient
 
     return compute(a, b)
-
-
-def _spread(
-    weights: tf.Tensor, a: tf.Tensor, a_rows: tf.Tensor, b: tf.Tensor, b_rows: tf.Tensor
-) -> tf.Tensor:
-    """For each row of a, the weighted sum of the rows of b that it is paired with."""
-    order = tf.argsort(a_rows, stable=True)
-    matrix = tf.raw_ops.SparseTensorToCSRSparseMatrix(
-        indices=tf.cast(tf.gather(tf.stack([a_rows, b_rows], 1), order), tf.int64),
-        values=tf.gather(weights, order),
-        dense_shape=tf.stack([tf.shape(a, tf.int64)[0], tf.shape(b, tf.int64)[0]]),
-    )
-    return tf.ensure_shape(tf.raw_ops.SparseMatrixMatMul(a=matrix, b=b), a.shape)
 
 
 def log_sum_exp(rows: tf.Tensor, columns: tf.Tensor, left_out: tf.Tensor) -> tf.Tensor:

@@ -3,27 +3,21 @@
 TensorFlow is imported only once the arguments and the folder have passed their checks.
 """
 
-import dataclasses
 import json
+import logging
 from typing import Any
 
 from hashgnn_tf import atomic
-from hashgnn_tf.data.interactions import Interactions
 from hashgnn_tf.data.reading.attributes import attach_attributes
 from hashgnn_tf.data.reading.read import read_interactions
-from hashgnn_tf.data.splits import VALIDATION_SHARE, Split, hold_out, split_latest
-from hashgnn_tf.errors import InputError
+from hashgnn_tf.data.splits import Split
+from hashgnn_tf.errors import InputError, ModelFileError
 from hashgnn_tf.evaluation.evaluate import evaluate
-from hashgnn_tf.methods.base import Method, Size
-from hashgnn_tf.methods.table import choose_method
 from hashgnn_tf.progress import logger
+from hashgnn_tf.runs import planning, summary
 from hashgnn_tf.runs.folder import METRICS, SAVED_MODEL
 from hashgnn_tf.runs.opening import open_run
-from hashgnn_tf.search.ranker import CANDIDATES
 from hashgnn_tf.search.recommender import Recommender
-from hashgnn_tf.settings import check_choice
-
-VALIDATION_SPLITS = ("random", "time")
 
 
 def train(
@@ -31,7 +25,8 @@ def train(
     *,
     out: atomic.StrPath | None = None,
     overwrite: bool = False,
-    split: str = "random",
+    split: str | None = None,
+    warm_start: atomic.StrPath | Recommender | None = None,
     user_attributes: Any = None,
     item_attributes: Any = None,
     memory_gib: float | None = None,
@@ -39,41 +34,49 @@ def train(
 ) -> Recommender:
     """Learns codes and embeddings from all of `data`.
 
-    A tenth is held out to choose settings and to stop early, and is then put back.
+    A part is held out to choose settings and to stop early, and is then put back.
 
     Args:
         data: `Interactions`, or anything that `read_interactions` takes.
         out: A folder for the model, checkpoints and TensorBoard curves. An interrupted run
             resumes there when it is started again with the same data and settings.
         overwrite: Whether `out` may hold another run, which is then replaced.
-        split: Which tenth is held out: "random" of each user's pairs, or the latest by "time".
+        split: Which part is held out: a "random" tenth of each user's pairs, or the latest by
+            "time". By default that is the latest, if the log has times and the method uses them.
+        warm_start: An earlier model, or its folder, to go on from with its chosen settings.
         user_attributes: `Attributes`, or anything that `read_attributes` takes.
         item_attributes: The same. An id that has attributes gets a code even without interactions.
         memory_gib: The memory that the run may add; by default, all that is free.
-        **settings: `method`, and that method's settings, such as `bits`, `seed` and `epochs`.
+        **settings: `method`, and that method's settings, such as `bits`, `seed`, `epochs` and
+            `use_time`. The options of `read_interactions` go here too.
     """
-    if not choose_method(settings).encodes_graphs and settings.get("refit") is None:
-        settings["refit"] = True
-    check_choice("split", split, VALIDATION_SPLITS)
-    data = attach_attributes(read_interactions(data), user_attributes, item_attributes)
+    reading, settings = planning.reading_and_training(settings)
+    earlier = warm_start
+    if earlier is not None and not isinstance(earlier, Recommender):
+        earlier = Recommender.load(earlier)
+    settings = planning.checked(settings, split, earlier)
+    data = attach_attributes(read_interactions(data, **reading), user_attributes, item_attributes)
     if not len(data):
         raise InputError("There are no interactions to train on.")
-    method = _method_for(settings, data)
-    if split == "time":
-        parts = split_latest(data, VALIDATION_SHARE)
-    else:
-        parts = hold_out(data, VALIDATION_SHARE, method.seed)
+    plan = planning.for_training(data, settings, split, earlier, out)
+    method = plan.method
     logger.info("Training %s, %d bits, on %s.", method.method, method.bits, data.describe())
     if (data.user_degrees() < 2).mean() > 0.5:
         logger.warning(
             "Most users have a single interaction, which shows nothing about what goes together. "
             "Expect little more than popularity; a longer log or --k_core would help."
         )
-    with open_run(out, method, parts, overwrite, memory_gib) as run:
-        from hashgnn_tf.runs.stages import learn
+    del data
+    with open_run(out, plan, overwrite, memory_gib) as run:
+        from hashgnn_tf.runs import stages
 
-        recommender = learn(method, *parts, run, fold_back=True)
+        if earlier is None:
+            recommender = stages.learn(method, plan.parts, run, fold_back=True)
+        else:
+            recommender = stages.learn_from(earlier, method, plan.parts.known, run)
         run.save(recommender)
+    if logger.isEnabledFor(logging.INFO):
+        logger.info("\n".join(summary.lines(recommender)))
     return recommender
 
 
@@ -83,7 +86,7 @@ def run_experiment(
     out: atomic.StrPath,
     *,
     labels: dict[str, Any],
-    candidates: int = CANDIDATES,
+    candidates: int | None = None,
     overwrite: bool = False,
     memory_gib: float | None = None,
 ) -> dict[str, Any]:
@@ -96,26 +99,27 @@ def run_experiment(
         settings: As for `train`.
         out: The run's folder.
         labels: Leading entries of the metrics, such as the data set's name.
-        candidates: How many codes hierarchical search re-ranks, in the test and in the export.
+        candidates: How many codes hierarchical search re-ranks, in the test and in the export;
+            by default the model's own number.
         overwrite: Whether `out` may hold another run.
         memory_gib: As for `train`.
     """
-    parts = {field.name: getattr(split, field.name) for field in dataclasses.fields(split)}
-    sizes = {name: len(part) for name, part in parts.items()}
+    sizes = {name: len(getattr(split, name)) for name in ("train", "validation", "test")}
     if not sizes["train"] or not sizes["test"]:
         raise InputError(f"The split leaves a part empty: {sizes}")
-    method = _method_for(settings, split.train)
+    plan = planning.for_experiment(split, settings, None if overwrite else out)
+    method = plan.method
     logger.info("Training %s, %d bits. Pairs: %s", method.method, method.bits, sizes)
     stored = _stored_metrics(out)
-    keep = stored.get("candidates") == candidates
-    with open_run(out, method, parts.values(), overwrite, memory_gib, keep) as run:
+    keep = bool(stored) and stored.get("candidates") == (candidates or _own_candidates(out))
+    with open_run(out, plan, overwrite, memory_gib, keep) as run:
         from hashgnn_tf.runs.stages import learn
         from hashgnn_tf.serving.saved_model import export_saved_model
         from hashgnn_tf.training.distribution import from_chief
 
         if from_chief(float(run.finished)):
             return stored
-        recommender = learn(method, split.train, split.validation, run, fold_back=False)
+        recommender = learn(method, plan.parts, run, fold_back=False)
         recommender.info |= labels
         run.save(recommender)
         logger.info("Scoring the test part.")
@@ -124,7 +128,7 @@ def run_experiment(
             "method": method.method,
             "bits": method.bits,
             "seed": method.seed,
-            "candidates": candidates,
+            "candidates": candidates or recommender.tables.scoring.candidates,
             "pairs": sizes,
             "train_seconds": recommender.info["train_seconds"],
             "test": evaluate(recommender, split.test, candidates=candidates),
@@ -136,15 +140,16 @@ def run_experiment(
     return metrics
 
 
-def _method_for(settings: dict[str, Any], data: Interactions) -> Method:
-    method = choose_method(settings, Size.of(data))
-    if method.fanout:
-        logger.info("Sampling subgraphs, with a fan-out of %d.", method.fanout)
-    return method
+def _own_candidates(out: atomic.StrPath) -> int | None:
+    try:
+        return Recommender.load(out).tables.scoring.candidates
+    except ModelFileError:
+        return None
 
 
 def _stored_metrics(out: atomic.StrPath) -> dict[str, Any]:
+    path = atomic.as_path(out) / METRICS
     try:
-        return dict(json.loads((atomic.as_path(out) / METRICS).read_bytes()))
+        return dict(json.loads(path.read_bytes()))
     except (OSError, ValueError, TypeError):
         return {}

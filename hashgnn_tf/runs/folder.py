@@ -110,14 +110,22 @@ class RunFolder:
             )
 
 
+def read_journal(path: Path) -> dict[str, Any]:
+    """Empty if the folder has no sound one."""
+    try:
+        journal = json.loads((path / CHECKPOINTS / _JOURNAL).read_bytes())
+        sound = isinstance(journal["identity"], dict) and "finished" in journal
+    except (OSError, ValueError, KeyError, TypeError):
+        return {}
+    return dict(journal) if sound else {}
+
+
 def _journal_for(
     path: Path, identity: dict[str, Any], overwrite: bool, keep_finished: bool
 ) -> dict[str, Any]:
-    try:
-        journal = json.loads((path / CHECKPOINTS / _JOURNAL).read_bytes())
-        unfinished, same = not journal["finished"], _is_same(journal["identity"], identity)
-    except (OSError, ValueError, KeyError, TypeError):
-        unfinished = same = False
+    journal = read_journal(path)
+    unfinished = bool(journal) and not journal["finished"]
+    same = bool(journal) and is_same(journal["identity"], identity)
     if same and not unfinished and keep_finished and not overwrite:
         logger.warning("This run is finished in %s. To repeat it, give --overwrite.", path)
         return journal
@@ -142,14 +150,14 @@ def _journal_for(
     return {"identity": identity, "finished": False, "replaces": _model_in(path), "results": {}}
 
 
-def _is_same(stored: dict[str, Any], wanted: dict[str, Any]) -> bool:
+def is_same(stored: dict[str, Any], wanted: dict[str, Any]) -> bool:
     return stored.get("data") == wanted.get("data") and not _changed(stored, wanted)
 
 
 def _changed(stored: dict[str, Any], wanted: dict[str, Any]) -> dict[str, Any]:
-    """Version 0.1 stored the settings of all methods, so only this method's own count."""
-    theirs, ours = stored.get("recipe", {}), wanted.get("recipe", {})
-    return {name: theirs.get(name) for name in ours if theirs.get(name) != ours[name]}
+    """Only settings that both have count, as versions differ in which they store."""
+    theirs, ours = {"fanout": None} | stored.get("recipe", {}), wanted.get("recipe", {})
+    return {name: theirs[name] for name in ours if theirs.get(name, ours[name]) != ours[name]}
 
 
 def _differences(stored: dict[str, Any], wanted: dict[str, Any]) -> str:

@@ -1,37 +1,36 @@
 """What comes before training: the checks, the folder and the workers."""
 
 import contextlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
-from hashgnn_tf import atomic, forks, heap
-from hashgnn_tf.data.interactions import Interactions
+from hashgnn_tf import atomic, forks, heap, startup
 from hashgnn_tf.errors import HashGNNError
-from hashgnn_tf.methods.base import Method, Size
+from hashgnn_tf.methods.base import Size
 from hashgnn_tf.runs.folder import RunFolder
 from hashgnn_tf.runs.memory import check_memory
+from hashgnn_tf.runs.planning import Plan
 from hashgnn_tf.training.cluster import role
+
+_MANY_NODES = 2**21
 
 
 @contextlib.contextmanager
 def open_run(
     out: atomic.StrPath | None,
-    method: Method,
-    parts: Iterable[Interactions],
+    plan: Plan,
     overwrite: bool,
     memory_gib: float | None = None,
     keep_finished: bool = False,
 ) -> Iterator[RunFolder]:
-    """The folder of the run that these settings and data make. Of workers, only the chief's.
-
-    The first of `parts` is the training part.
-    """
+    """The folder of the run that this plan makes. Of workers, only the chief's."""
     forks.check_not_forked()
-    cluster, parts = role(), list(parts)
+    cluster, method, identity = role(), plan.method, plan.identity()
     heap.release()  # What reading left behind would count as taken.
-    identity = {"recipe": method.settings(), "data": [part.fingerprint() for part in parts]}
     with contextlib.ExitStack() as stack:
         try:
-            check_memory(method, Size.of(parts[0]), memory_gib)
+            check_memory(method, size := Size.of(plan.parts.train), memory_gib)
+            if method.fanout and size.nodes > _MANY_NODES:
+                startup.prefer_system_allocator()
             method.check()
             place = out if cluster.is_chief else None
             run = stack.enter_context(RunFolder.open(place, identity, overwrite, keep_finished))

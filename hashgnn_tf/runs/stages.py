@@ -3,84 +3,113 @@
 import dataclasses
 import functools
 import math
+from typing import Any
 
 from hashgnn_tf import heap
-from hashgnn_tf.data.interactions import Interactions, concatenate
+from hashgnn_tf.data.interactions import Interactions
 from hashgnn_tf.encoding.cold_start import with_cold_nodes
+from hashgnn_tf.encoding.vectors import Outputs
 from hashgnn_tf.methods.base import Method, Stage
 from hashgnn_tf.progress import logger
+from hashgnn_tf.runs import summary
 from hashgnn_tf.runs.folder import CHECKPOINTS, CURVES, RunFolder
+from hashgnn_tf.runs.parts import Parts, returning_users
 from hashgnn_tf.search.recommender import Recommender
+from hashgnn_tf.search.scoring import Scoring
 from hashgnn_tf.training.distribution import from_chief
 from hashgnn_tf.training.validation import Validator
 
 
-def learn(
-    method: Method,
-    train: Interactions,
-    validation: Interactions,
-    run: RunFolder,
-    *,
-    fold_back: bool,
-) -> Recommender:
-    """Trains and returns a recommender that has seen both parts.
+def learn(method: Method, parts: Parts, run: RunFolder, *, fold_back: bool) -> Recommender:
+    """Trains and returns a recommender that has seen all of `parts.known`.
 
-    Until every choice is made, only `train` is in the graph and in the loss.
+    Until every choice is made, only `parts.train` is in the loss.
 
     Args:
         method: The method, with its settings.
-        train: The training pairs.
-        validation: The pairs that choose the open settings, the epoch and the scoring.
+        parts: The data.
         run: Where progress is kept.
-        fold_back: Without a refit, whether the final codes come from the graph of both parts.
+        fold_back: Without a refit, whether the final codes come from the graph of all pairs.
     """
-    validator = None
-    if Validator.possible(train, validation):
-        validator = Validator(train, validation, method.seed, method.codes_weight)
+    train, known, validator = parts.train, parts.known, None
+    if any(returning_users(*question) for question in parts.questions):
+        validator = Validator(parts.questions, method.seed, method.codes_weight, parts.by_time)
     else:
         logger.warning("Too little data to validate on: using default settings throughout.")
     method = method.sized_for(len(train))
     if validator is not None and method.tuned:
-        method = method.tune(functools.cache(functools.partial(_trial, train, validator, run)))
+        trial = functools.cache(functools.partial(_trial, train, validator, run))
+        method = method.tune(trial, validator.least_gain)
 
     heap.release()
     places = run.place(CHECKPOINTS, "fit"), run.write, run.place(CURVES)
     model = method.learn(train, Stage(method.method, validator, (), *places))
-    scoring, epochs, merit = model.scoring, model.epochs, None
+    scoring, info = model.scoring, dict[str, Any](validation_merit=None)
     if validator is not None:
         logger.info("Choosing the scoring.")
-        scoring, merit = method.choose_scoring(validator, model.outputs(train), scoring, train)
+        scoring, judge = method.choose_scoring(validator, model)
+        info = {
+            "validation_merit": judge.overall(scoring),
+            "validation": summary.of(judge, scoring),
+        }
+        del judge, validator
 
-    both = concatenate([train, validation])
-    if method.refit and len(validation):
+    info["best_epoch"] = model.epochs[-1] if model.epochs else 0
+    if method.refit and len(known) > len(train):
+        stage = Stage("refit", None, model.epochs, run.place(CHECKPOINTS, "refit"), run.write)
+        again, stage = method.for_refit(model, stage, len(train), len(known))
         del model
         heap.release()
-        again = Stage("refit", None, epochs, run.place(CHECKPOINTS, "refit"), run.write)
-        model = method.for_refit(len(train), len(both)).learn(both, again)
-    final = both if method.refit or fold_back else train
-    outputs, scoring = method.finish(model.outputs(final), scoring, final)
+        model = again.learn(known, stage)
+    final = known if method.refit or fold_back else train
+    outputs = model.outputs(final)
     del model
+    return _recommender(method, outputs, scoring, final, known, info, run)
+
+
+def learn_from(
+    earlier: Recommender, method: Method, data: Interactions, run: RunFolder
+) -> Recommender:
+    """Goes on from an earlier model on all of `data`. Its choices stand, so nothing is held out."""
+    method = method.sized_for(len(data))
+    places = run.place(CHECKPOINTS, "fit"), run.write, run.place(CURVES)
+    again, stage = method.for_warm_start(earlier, data, Stage("warm start", None, (), *places))
+    info = {"validation_merit": None, "best_epoch": earlier.info.get("best_epoch"), "warm": True}
+    scoring = dataclasses.replace(earlier.tables.scoring, cold_users=False)
+    outputs = again.learn(data, stage).outputs(data)
+    return _recommender(method, outputs, scoring, data, data, info, run)
+
+
+def _recommender(
+    method: Method,
+    outputs: Outputs,
+    scoring: Scoring,
+    graph: Interactions,
+    known: Interactions,
+    info: dict[str, Any],
+    run: RunFolder,
+) -> Recommender:
     heap.release()
-    if final.attributes:
-        outputs, both = with_cold_nodes(outputs, final, both)
-        scoring = dataclasses.replace(scoring, cold_users="user" in final.attributes)
-    recommender = outputs.recommender(both, scoring)
+    outputs, scoring = method.finish(outputs, scoring, graph)
+    if graph.attributes:
+        outputs, known = with_cold_nodes(outputs, graph, known)
+        scoring = dataclasses.replace(scoring, cold_users="user" in graph.attributes)
+    recommender = outputs.recommender(known, scoring, spend=scoring.linear)
     recommender.info = {
         "method": method.method,
         "seed": method.seed,
         "recipe": method.settings(),
-        "min_rating": train.min_rating,
-        "best_epoch": epochs[-1] if epochs else 0,
-        "validation_merit": merit,
+        "min_rating": known.min_rating,
+        **info,
         "train_seconds": round(run.seconds, 1),
     }
     return recommender
 
 
 def trial_merit(method: Method, train: Interactions, validator: Validator, title: str) -> float:
-    """The validation merit of a fit that runs to its end, with its scoring tuned."""
-    model = method.learn(train, Stage(title))
-    return method.choose_scoring(validator, model.outputs(train), model.scoring, train)[1]
+    """The validation merit of a fit that runs to its end, with its main weights tuned."""
+    scoring, judge = method.choose_scoring(validator, method.learn(train, Stage(title)), quick=True)
+    return judge.overall(scoring)
 
 
 def _trial(train: Interactions, validator: Validator, run: RunFolder, method: Method) -> float:

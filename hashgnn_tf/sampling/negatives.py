@@ -37,7 +37,7 @@ class UnseenItemSampler:
 
 
 class SharedItemSampler:
-    """Draws `count` items, in proportion to their degree, for each group of users to share.
+    """Draws `count` items, in proportion to their pairs' weights, for each group of users to share.
 
     Several groups cost the softmax no more than one, and push on more items in each step. There
     are enough to draw about as many items as the catalogue has, up to a limit.
@@ -49,17 +49,25 @@ class SharedItemSampler:
         cells = data.items.astype(np.int64) * self.groups + data.users % self.groups
         owners = Ragged.from_pairs(cells, data.users, data.item_count * self.groups)
         self._owners = tf.RaggedTensor.from_row_splits(owners.values, owners.starts)
-        self._ends = tf.constant(np.cumsum(data.item_degrees()), tf.float64)
+        self._ends = tf.constant(
+            np.cumsum(np.bincount(data.items, data.weights, data.item_count)), tf.float64
+        )
 
-    def __call__(self, seed: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+    def __call__(
+        self, seed: tf.Tensor, among: tf.Tensor | None = None
+    ) -> tuple[tf.Tensor, tf.Tensor]:
         """The items, [groups, count], and a (user, place) row wherever a user has the item at
-        that place of their group, which is user % groups."""
+        that place of their group, which is user % groups. With `among`, the items are drawn from
+        those instead, each as often as it is there."""
+        ends = self._ends
+        if among is not None:
+            ends = tf.cumsum(tf.math.bincount(among, minlength=tf.size(ends), dtype=tf.float64))
         # One draw from each of `count` equal strata: the same odds, with less variance.
         shape = self.groups, self._count
         strata = tf.range(self._count, dtype=tf.float64)
         strata += tf.random.stateless_uniform(shape, seed, dtype=tf.float64)
-        draws = tf.reshape(strata / self._count * self._ends[-1], [-1])
-        items = tf.reshape(tf.searchsorted(self._ends[:-1], draws, side="right"), shape)
+        draws = tf.reshape(strata / self._count * ends[-1], [-1])
+        items = tf.reshape(tf.searchsorted(ends[:-1], draws, side="right"), shape)
         cells = items * self.groups + tf.range(self.groups)[:, None]
         owners = tf.gather(self._owners, tf.reshape(cells, [-1]))
         places = tf.cast(owners.value_rowids(), tf.int32) % self._count

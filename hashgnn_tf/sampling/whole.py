@@ -6,8 +6,12 @@ import numpy as np
 
 from hashgnn_tf.backend import tf
 from hashgnn_tf.data.interactions import Interactions
+from hashgnn_tf.data.ragged import pair_keys
+from hashgnn_tf.sampling import keys
 from hashgnn_tf.sampling.batching import Batching, steps_per_epoch
 from hashgnn_tf.sampling.negatives import SharedItemSampler, UnseenItemSampler
+from hashgnn_tf.search.pairs import PairLog
+from hashgnn_tf.search.scoring import Scoring
 
 # The second half of a stateless seed is a count plus one of these. The model's masks start at 0.
 _SHUFFLE_STREAM, _NEGATIVE_STREAM = 2**40, 2**41
@@ -32,6 +36,7 @@ def shared_negatives(
     weigh_users: bool = True,
     mask_own: bool = True,
     hide: bool = False,
+    by_era: bool = False,
 ) -> tf.data.Dataset:
     """Endless batches for `SampledSoftmax`.
 
@@ -42,23 +47,34 @@ def shared_negatives(
 
     With `hide` a batch asks for its own pairs to be out of the graph, so that the model learns to
     predict a pair that it cannot see, as it must in use.
+
+    With `by_era` a batch is a stretch of time, and its negatives are that time's own items. What
+    was merely in fashion together then stays out of the codes, and is left to the trend.
     """
     sample = SharedItemSampler(data, batching.negatives)
-    weights = user_weights(data, weigh_users)
+    weigh = pair_weights(data, weigh_users)
 
     def make(users: tf.Tensor, items: tf.Tensor, draw: tf.Tensor) -> dict[str, tf.Tensor]:
-        shared, own = sample(draw)
+        shared, own = sample(draw, items if by_era else None)
         own = own if mask_own else own[:0]
-        weight = tf.gather(weights, users)
+        weight = weigh(users, items)
         return {"user": users, "item": items, "weight": weight, "negatives": shared, "own": own}
 
-    return pair_batches(data, make, batching, hide and may_hide(data, batching.batch_size))
+    hide = hide and may_hide(data, batching.batch_size)
+    return pair_batches(data, make, batching, hide, by_era)
 
 
-def user_weights(data: Interactions, by_degree: bool) -> tf.Tensor:
-    """The weight of each user's pairs, which is 1 on average."""
-    weights = np.maximum(data.user_degrees(), 1) ** (-0.5 if by_degree else 0.0)
-    return tf.constant(weights / weights[data.users].mean(), tf.float32)
+def pair_weights(data: Interactions, by_degree: bool) -> Callable[..., tf.Tensor]:
+    """From users and items to those pairs' weights in the loss, which are 1 on average."""
+    of_users = np.maximum(data.user_degrees(), 1) ** (-0.5 if by_degree else 0.0)
+    if data.weights is None:
+        weights = tf.constant(of_users / of_users[data.users].mean(), tf.float32)
+        return lambda users, _: tf.gather(weights, users)
+    pairs = PairLog(data).pairs(Scoring())
+    owners = pairs.seen.row_of_each_value()
+    each, known = of_users[owners] * pairs.weight, tf.constant(pair_keys(owners, pairs.seen.values))
+    weights = tf.constant(each / each.mean(), tf.float32)
+    return lambda *pair: tf.gather(weights, tf.searchsorted(known, keys.of_pairs(*pair)))
 
 
 def may_hide(data: Interactions, batch_size: int) -> bool:
@@ -66,9 +82,13 @@ def may_hide(data: Interactions, batch_size: int) -> bool:
 
 
 def pair_batches(
-    data: Interactions, make: MakeBatch, batching: Batching, hide: bool = False
+    data: Interactions,
+    make: MakeBatch,
+    batching: Batching,
+    hide: bool = False,
+    by_era: bool = False,
 ) -> tf.data.Dataset:
-    """Each epoch's pairs in random batches. `make` takes their users, items and a seed."""
+    """Each epoch's pairs in random batches, or by era. `make` takes their users, items and a seed."""
     seen, (batch_size, _, seed, first_epoch, shard) = data.by_user(), batching
     users, items = tf.constant(seen.row_of_each_value()), tf.constant(seen.values)
     steps = steps_per_epoch(len(data), batch_size)
@@ -76,10 +96,15 @@ def pair_batches(
     def seed_of(count: tf.Tensor) -> tf.Tensor:
         return tf.stack([tf.constant(seed, tf.int64), count])
 
+    if by_era:
+        ages = PairLog(data).pairs(Scoring(trend_half_life=1.0)).age
+        assert ages is not None
+        eras = tf.constant(np.argsort(np.argsort(ages, kind="stable")) * steps // len(data))
+
     def epoch_batches(epoch: tf.Tensor) -> tf.data.Dataset:
-        turns = tf.random.experimental.stateless_shuffle(
-            tf.range(len(data), dtype=tf.int64) % steps, seed_of(_SHUFFLE_STREAM + epoch)
-        )
+        shuffled = tf.range(steps if by_era else len(data), dtype=tf.int64) % steps
+        turns = tf.random.experimental.stateless_shuffle(shuffled, seed_of(_SHUFFLE_STREAM + epoch))
+        turns = tf.gather(turns, eras) if by_era else turns
 
         def batch(step: tf.Tensor) -> dict[str, tf.Tensor]:
             pairs = tf.where(turns == step)[:, 0]  # In the users' order, which suits the cache.

@@ -1,8 +1,10 @@
-"""`climb`: the search by which validation chooses a setting."""
+"""The searches by which validation chooses a setting."""
 
 import dataclasses
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
 
 if TYPE_CHECKING:
     from _typeshed import DataclassInstance
@@ -31,3 +33,9 @@ def climb(
         if place != origin:
             break
     return at(place)
+
+
+def smoothed_best(ladder: Sequence[float], score: Callable[[float], float]) -> float:
+    """The rung that scores best together with its two neighbours, which a lucky one does not."""
+    scores = np.pad([score(rung) for rung in ladder], 1, "edge")
+    return ladder[int(np.argmax(scores[:-2] + 2 * scores[1:-1] + scores[2:]))]

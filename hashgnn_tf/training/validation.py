@@ -1,5 +1,8 @@
-"""`Validator`: scores a model's outputs on the validation part."""
+"""`Validator` and `Judge`: score a model's outputs on the validation part."""
 
+import dataclasses
+import functools
+from collections.abc import Callable, Iterable, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -9,13 +12,17 @@ from hashgnn_tf.data.ragged import Ragged
 from hashgnn_tf.data.sides import ITEM, USER
 from hashgnn_tf.evaluation.metrics import mean_metrics
 from hashgnn_tf.search.codes import unpack_signs
-from hashgnn_tf.search.ranker import Ranker
-from hashgnn_tf.search.scoring import Scoring
+from hashgnn_tf.search.engine import Engine
+from hashgnn_tf.search.interests import with_interests
+from hashgnn_tf.search.request import Request
+from hashgnn_tf.search.scoring import Nodes, Scoring
+from hashgnn_tf.training.cuts import Cut, by_position
+from hashgnn_tf.training.ladders import smoothed_best
 
 KS = (20, 50)
-_MOST_USERS, _LEAST_USERS = 30_000, 5_000
-_MOST_COMPARISONS = 4 * 10**10  # Of users with items, in one check: fewer users for more items.
+Metrics = dict[str, float]
 _AUC_PAIRS = 20_000
+_SPREAD = 0.6  # Of one user's change in merit between two fits, as a share of the mean merit.
 
 
 class Outputs(Protocol):
@@ -28,78 +35,147 @@ class Outputs(Protocol):
         self, name: str, scoring: Scoring, rows: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]: ...
 
+    def sent(self, name: str, scoring: Scoring) -> np.ndarray: ...
 
-def merit(metrics: dict[str, float]) -> float:
+
+def merit(metrics: Metrics) -> float:
     """The one number that every choice maximises. Two metrics are less noisy than one."""
     return (metrics["recall@20"] + metrics["ndcg@50"]) / 2
 
 
 class Validator:
-    """Ranks all items for a fixed sample of users, and compares fixed pairs for the AUC.
+    """The questions on which a run makes its choices.
 
-    `codes_weight` is the share of a model's overall merit that Hamming search makes up. The rest
-    is hierarchical search's.
+    Args:
+        parts: Pairs of a past and its future. The first past is the training part.
+        seed: Fixes the samples of users and pairs.
+        codes_weight: The share of a model's overall merit that Hamming search makes up. The rest
+            is hierarchical search's.
+        by_time: Whether each future does come after its past.
     """
 
     def __init__(
-        self, train: Interactions, validation: Interactions, seed: int, codes_weight: float = 0.0
+        self,
+        parts: Sequence[tuple[Interactions, Interactions]],
+        seed: int = 0,
+        codes_weight: float = 0.0,
+        by_time: bool = False,
     ) -> None:
+        self.codes_weight, self.by_time = codes_weight, by_time
+        self._first, self._seed, self._rng = parts[0], seed, np.random.default_rng(seed)
+        self.cuts = [Cut(past, future, self._rng) for past, future in parts]
+        self.users = sum(int(np.count_nonzero(cut.new.lengths())) for cut in self.cuts)
+        self.has_repeats = any(len(cut.wanted.values) > len(cut.new.values) for cut in self.cuts)
+
+    @property
+    def least_gain(self) -> float:
+        """The factor by which two fits' merits must differ for that to be more than chance."""
+        return float(1 + _SPREAD / np.sqrt(self.users))
+
+    @functools.cached_property
+    def span(self) -> float:
+        """The seconds that the training part covers."""
+        assert self._first[0].times is not None
+        return float(np.ptp(self._first[0].times)) or 1.0
+
+    @property
+    def half_lives(self) -> list[float]:
+        """From half an hour in a year's log, to one so long that next to nothing fades."""
+        return [self.span * 2.0**power for power in range(-14, 5)]
+
+    def counting(self, half_life: float | None = None) -> Metrics:
+        """The metrics of the most popular items, or with a half-life of the trending ones."""
+        return _pooled((cut.most_counted(half_life, max(KS)), cut.new) for cut in self.cuts)
+
+    @functools.cached_property
+    def trending(self) -> float:
+        """The half-life with which the trending items do best."""
+        return smoothed_best(self.half_lives, lambda half_life: merit(self.counting(half_life)))
+
+    @functools.cached_property
+    def triples(self) -> dict[str, np.ndarray]:
+        """For the AUC: fixed pairs of each part, each with an item that its user never has."""
         from hashgnn_tf.sampling.negatives import UnseenItemSampler
 
-        self._codes_weight = codes_weight
-        rng = np.random.default_rng(seed)
-        degrees = train.item_degrees()
-        self._order = np.argsort(-degrees, kind="stable")  # As in `Tables`, so ties fall alike.
-        self._degrees, rows = degrees[self._order], np.argsort(self._order)
-        users = np.flatnonzero((validation.user_degrees() > 0) & (train.user_degrees() > 0))
-        count = min(max(_MOST_COMPARISONS // train.item_count, _LEAST_USERS), _MOST_USERS)
-        self._users = np.sort(rng.permutation(users)[:count])
-        self._seen, self._relevant = (
-            Ragged.from_pairs(part.users, rows[part.items], part.user_count).take(self._users)
-            for part in (train, validation)
-        )
+        sample, triples = UnseenItemSampler(concatenate(self._first)), {}
+        for name, part in zip(("train", "validation"), self._first, strict=True):
+            pairs = part.select(self._rng.permutation(len(part))[:_AUC_PAIRS])
+            others = sample(pairs.users, 1, [self._seed, 0]).numpy()[:, 0]
+            triples[name] = np.stack([pairs.users, pairs.items, others])[:, others >= 0]
+        return triples
 
-        sample = UnseenItemSampler(concatenate([train, validation]))
-        self._triples = {}
-        for name, part in (("train", train), ("validation", validation)):
-            pairs = part.select(rng.permutation(len(part))[:_AUC_PAIRS])
-            others = sample(pairs.users, 1, [seed, 0]).numpy()[:, 0]
-            self._triples[name] = np.stack([pairs.users, pairs.items, others])[:, others >= 0]
 
-    @staticmethod
-    def possible(train: Interactions, validation: Interactions) -> bool:
-        return bool((train.user_degrees()[validation.users] > 0).any())
+class Judge:
+    """One model before a validator. `outputs` gives its outputs on a graph."""
 
-    def ranking(self, outputs: Outputs, scoring: Scoring, search: str) -> dict[str, float]:
-        search = scoring.search_for(search)
-        codes, embeddings = outputs.searched(USER, scoring, self._users)
-        item_codes, item_embeddings = outputs.searched(ITEM, scoring, self._order)
-        offsets, biases = scoring.popularity_terms(self._degrees, outputs.z[ITEM].shape[1])
-        ranker = Ranker(item_codes, offsets, item_embeddings, biases)
+    def __init__(self, validator: Validator, outputs: Callable[[Interactions], Outputs]) -> None:
+        self.validator = validator
+        self._outputs = {cut: outputs(cut.past) for cut in validator.cuts}
+        self._found: dict[object, Metrics] = {}
+        self._nodes: dict[Cut, tuple[Scoring, Nodes, Nodes]] = {}
 
-        def rank(rows: np.ndarray) -> np.ndarray:
-            seen = self._seen.take(rows)
-            return ranker.rank(codes[rows], embeddings[rows], seen, max(KS), search=search)[0]
+    def ranking(self, scoring: Scoring, search: str = "hierarchical", ask: str = "new") -> Metrics:
+        """`ask` is "new" for users' unseen items, "history" for the same from their histories
+        alone, or "repeats" for all that they have next."""
+        if (key := (scoring, search, ask)) not in self._found:
+            self._found[key] = _pooled(self._answer(cut, *key) for cut in self._outputs)
+        return self._found[key]
 
-        return mean_metrics(rank, self._relevant, KS)
+    def overall(self, scoring: Scoring) -> float:
+        share = self.validator.codes_weight
+        codes = merit(self.ranking(scoring, "hamming")) if share else 0.0
+        return share * codes + (1 - share) * merit(self.ranking(scoring))
 
-    def overall(self, hamming: dict[str, float], hierarchical: dict[str, float]) -> float:
-        return self._codes_weight * merit(hamming) + (1 - self._codes_weight) * merit(hierarchical)
-
-    def curves(self, outputs: Outputs, scoring: Scoring) -> dict[str, float]:
+    def curves(self, scoring: Scoring) -> Metrics:
         """What TensorBoard shows of one check, and the check's `merit`."""
-        found = {s: self.ranking(outputs, scoring, s) for s in ("hamming", "hierarchical")}
+        found = {search: self.ranking(scoring, search) for search in ("hamming", "hierarchical")}
         values = {f"validation_recall/{s}@{k}": found[s][f"recall@{k}"] for s in found for k in KS}
-        values["merit"] = self.overall(**found)
-        for name, triples in self._triples.items():
+        values["merit"], outputs = self.overall(scoring), self._outputs[self.validator.cuts[0]]
+        for name, triples in self.validator.triples.items():
             if triples.size:
                 sides = zip((USER, ITEM, ITEM), triples, strict=True)
                 nodes = [outputs.searched(side, scoring, rows) for side, rows in sides]
                 values[f"auc/{name}"] = _auc(*(embeddings for _, embeddings in nodes))
                 values[f"auc/{name}_codes"] = _auc(*(unpack_signs(codes) for codes, _ in nodes))
-        for name, side in outputs.z.items():
-            values[f"bit_balance/{name}"] = bit_balance(side)
-        return values
+        return values | {f"bit_balance/{name}": bit_balance(z) for name, z in outputs.z.items()}
+
+    def _answer(
+        self, cut: Cut, scoring: Scoring, search: str, ask: str
+    ) -> tuple[np.ndarray, Ragged]:
+        (users, items), (own, pairs) = self._nodes_of(cut, scoring), cut.pairs(scoring)
+        if ask == "history":
+            own, pairs = by_position(own), by_position(pairs)
+            scoring = dataclasses.replace(scoring, interest_half_life=scoring.history_half_life)
+        users = with_interests(users, own, self._outputs[cut].sent(ITEM, scoring), scoring)
+        engine = Engine(cut.tables(users, items, pairs, scoring))
+        request = Request(max(KS), search, include_seen=ask == "repeats")
+        rows, _ = engine.rank(engine.users(np.arange(len(cut.users))), request)
+        return rows, cut.wanted if ask == "repeats" else cut.new
+
+    def _nodes_of(self, cut: Cut, scoring: Scoring) -> tuple[Nodes, Nodes]:
+        """Most scorings differ only in what leaves the nodes alone, so the last are kept."""
+        names = ("cosine", "code_share", "filter_rank", "filter_weight")
+        shaping = Scoring(**{name: getattr(scoring, name) for name in names})
+        if cut not in self._nodes or self._nodes[cut][0] != shaping:
+            self._nodes.pop(cut, None)
+            sides = (USER, cut.users), (ITEM, cut.order)
+            found = (self._outputs[cut].searched(name, scoring, rows) for name, rows in sides)
+            users, items = (Nodes(*both, both[1][:, :0]) for both in found)  # No messages.
+            self._nodes[cut] = shaping, users, items
+        return self._nodes[cut][1:]
+
+
+def _pooled(answers: Iterable[tuple[np.ndarray, Ragged]]) -> Metrics:
+    """The mean over the users of all cuts."""
+    counted = [
+        (np.count_nonzero(relevant.lengths()), mean_metrics(rows.__getitem__, relevant, KS))
+        for rows, relevant in answers
+        if len(relevant.values)
+    ]
+    total = sum(count for count, _ in counted)
+    return {
+        name: sum(float(n / total) * found[name] for n, found in counted) for name in counted[0][1]
+    }
 
 
 def bit_balance(z: np.ndarray) -> float:

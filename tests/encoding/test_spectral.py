@@ -5,7 +5,7 @@ import pytest
 
 from hashgnn_tf.data.generate import planted_interactions
 from hashgnn_tf.encoding import spectral
-from hashgnn_tf.encoding.spectral import FILTER_RANK, graph_filter, spectral_start
+from hashgnn_tf.encoding.spectral import FILTER_RANK, graph_filter
 from hashgnn_tf.encoding.vectors import Outputs
 from hashgnn_tf.search.scoring import Scoring
 from tests.helpers import pairs_of
@@ -28,7 +28,10 @@ def test_the_filter_equals_its_formula_on_an_exact_svd():
 
 
 def test_histories_and_updates_carry_the_filter(planted):
-    start = dict(zip(("user", "item"), spectral_start(planted, 16, 0.1, 0), strict=True))
+    start = {
+        name: np.random.default_rng(0).standard_normal((len(planted.ids(name)), 16), np.float32)
+        for name in ("user", "item")
+    }
     outputs = Outputs(start, start, graph_filter(planted, 0))
     model = outputs.recommender(planted, Scoring(cosine=True, filter_rank=64, filter_weight=0.5))
     history = np.array([item for user, item in pairs_of(planted) if user == "u0"], object)
@@ -38,17 +41,11 @@ def test_histories_and_updates_carry_the_filter(planted):
         item_ids=history,
         users=np.zeros(len(history), np.int32),
         items=np.arange(len(history), dtype=np.int32),
-        times=None,
+        repeats=None,
     )
     columns = model.update(twin).tables.users.embeddings[:, 16:]
     np.testing.assert_allclose(columns[-1], columns[0], atol=1e-5)
     np.testing.assert_allclose(np.linalg.norm(columns[-1]), 0.5, rtol=1e-5)
-
-
-def test_the_start_already_knows_the_communities(planted):
-    users, items = spectral_start(planted, 16, 0.1, 0)
-    best = planted.item_ids[(users @ items.T).argmax(axis=1)]
-    assert np.mean([u[-1] == i[-1] for u, i in zip(planted.user_ids, best, strict=True)]) > 0.9
 
 
 @pytest.mark.parametrize("rank", [8, 3])

@@ -1,5 +1,3 @@
-import dataclasses
-
 import numpy as np
 import pytest
 
@@ -7,11 +5,12 @@ from hashgnn_tf import InputError
 from hashgnn_tf.backend import tf
 from hashgnn_tf.encoding.vectors import Outputs
 from hashgnn_tf.layers.graph import ITEM, USER
+from hashgnn_tf.methods.earlier import FirstPlus
 from hashgnn_tf.methods.plus import HashGNNPlus
-from hashgnn_tf.methods.plus_scoring import tune_scoring
+from hashgnn_tf.methods.plus_scoring import ScoringChoice
 from hashgnn_tf.methods.table import choose_method
 from hashgnn_tf.search.scoring import Scoring
-from hashgnn_tf.training.validation import Validator
+from hashgnn_tf.training.validation import Judge, Validator
 from tests.helpers import from_pairs
 
 SMALL = from_pairs([("a", i) for i in "01234"] + [("b", "0"), ("b", "3"), ("c", "3"), ("c", "4")])
@@ -56,7 +55,7 @@ def test_bad_settings_are_named(settings):
 
 @pytest.mark.parametrize(("ideal", "chosen"), [(1, 3), (6, 6), (12, 12), (40, 48)])
 def test_the_length_of_a_run_is_tuned(ideal, chosen):
-    recipe = HashGNNPlus(epochs=48, tuned=("epochs",))
+    recipe = FirstPlus(epochs=48, tuned=("epochs",))
     assert recipe.tune(lambda trial: -abs(trial.epochs - ideal)).epochs == chosen
 
 
@@ -69,11 +68,18 @@ def test_floats_that_only_mislead_are_dropped(split):
         return (signs * rng.lognormal(sigma=5, size=signs.shape)).astype(np.float32)
 
     values = {USER: z(split.train.user_ids), ITEM: z(split.train.item_ids)}
-    outputs, validator = Outputs(values, values), Validator(split.train, split.validation, 0)
+    outputs, validator = Outputs(values, values), Validator([(split.train, split.validation)])
     start = Scoring(cosine=True, offset_weight=0.1, bias_weight=0.1)
-    scoring, _ = tune_scoring(validator, outputs, start)
-    assert dataclasses.replace(scoring, offset_weight=0) == Scoring(
-        cosine=True, code_share=1, bias_weight=None
-    )
+    choice = ScoringChoice(Judge(validator, lambda _: outputs), start, 0.1)
+    choice.everything(neighbours=False, graph_filter=False)
+    scoring = choice.best
+    assert (scoring.code_share, scoring.bias_weight) == (1, None)
     model = outputs.recommender(split.train, scoring)
     assert model.recommend(model.user_ids) == model.recommend(model.user_ids, search="hamming")
+
+
+@pytest.mark.parametrize(("gain", "chosen"), [(1.004, 0.11), (1.02, 0.135)])
+def test_a_trial_must_win_by_more_than_chance(gain, chosen):
+    method = HashGNNPlus(epochs=12, tuned=("temperature",))
+    best = method.tune(lambda trial: gain if trial.temperature == 0.135 else 1, least_gain=1.01)
+    assert (best.temperature, best.epochs) == (chosen, 12)

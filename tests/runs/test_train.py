@@ -3,6 +3,7 @@ import signal
 import subprocess
 import sys
 import time
+import types
 import weakref
 
 import numpy as np
@@ -12,6 +13,7 @@ from tensorboard.backend.event_processing.plugin_event_accumulator import EventA
 import hashgnn_tf as hg
 from hashgnn_tf import heap
 from hashgnn_tf.backend import tf
+from hashgnn_tf.methods import network
 from hashgnn_tf.methods.base import Stage
 from hashgnn_tf.methods.network import Network
 from hashgnn_tf.methods.paper import HashGNN
@@ -52,16 +54,18 @@ def test_no_held_out_edge_reaches_a_validated_graph(split, method, monkeypatch, 
     assert all(edges == train for _, edges in graphs)
 
 
-def test_early_stopping_keeps_the_best_weights(planted):
+def test_early_stopping_keeps_the_best_weights(planted, monkeypatch):
     class Scripted:
-        def __init__(self):
-            self.outputs = []
+        def __init__(self, validator, outputs):
+            validator.outputs.append(outputs(planted).z["item"])
+            self.merit = [0.1, 0.5, 0.4, 0.3, 0.9][len(validator.outputs) - 1]
 
-        def curves(self, outputs, scoring):
-            self.outputs.append(outputs.z["item"])
-            return {"merit": [0.1, 0.5, 0.4, 0.3, 0.9][len(self.outputs) - 1]}
+        def curves(self, scoring):
+            return {"merit": self.merit}
 
-    validator, recipe = Scripted(), HashGNN(epochs=9, batch_size=4096, patience=2)
+    monkeypatch.setattr(network, "Judge", Scripted)
+    validator = types.SimpleNamespace(outputs=[])
+    recipe = HashGNN(epochs=9, batch_size=4096, patience=2)
     model, epochs = recipe.fit(planted, Stage("", validator))
     assert (epochs, len(validator.outputs)) == (2, 4)
     np.testing.assert_array_equal(model(model.graph)["item"], validator.outputs[1])
@@ -120,6 +124,7 @@ def test_resuming_spares_a_model_saved_there_since(untrained, tmp_path):
 def test_a_killed_run_resumes_to_the_same_model(tmp_path):
     tmp_path /= "run[1]"  # TensorFlow would take this for a pattern.
     flags = ["--bits=32", "--epochs=30", "--temperature=0.1", "--depth=2", "--hide_batch"]
+    flags.append("--nouse_time")
     command = ["-m", "hashgnn_tf", "train", "demo", *flags, f"--out={tmp_path}"]
     for stage in ("fit", "refit"):
         process = subprocess.Popen([sys.executable, *command], env=ENVIRONMENT)
@@ -133,7 +138,9 @@ def test_a_killed_run_resumes_to_the_same_model(tmp_path):
         file.truncate(1000)
     log = python(*command).stderr
     assert (log.count("Resuming from"), log.count("is damaged")) == (2, 1), log
-    whole = hg.train(hg.load_dataset("demo"), **QUICK | {"epochs": 30, "temperature": 0.1})
+    whole = hg.train(
+        hg.load_dataset("demo"), **QUICK | {"epochs": 30, "temperature": 0.1}, use_time=False
+    )
     np.testing.assert_array_equal(
         hg.Recommender.load(tmp_path).tables.items.embeddings, whole.tables.items.embeddings
     )

@@ -1,0 +1,50 @@
+"""The way back: from a stored model to the input vectors of the LightGCN that made it.
+
+A message is D^-1/2 (I + P + ... + P^(depth - 1)) E. That sum is symmetric and has no negative
+eigenvalue, so conjugate gradients find E. What it leaves open, no output depends on.
+"""
+
+import numpy as np
+import scipy.sparse
+import scipy.sparse.linalg
+
+from hashgnn_tf.data.interactions import Interactions
+from hashgnn_tf.data.sides import ITEM, USER
+from hashgnn_tf.encoding.spectral import damped
+from hashgnn_tf.encoding.vectors import Vectors
+from hashgnn_tf.search.tables import Tables
+
+_ROUNDS, _COLUMNS_AT_A_TIME = 16, 16
+
+
+def recover_inputs(tables: Tables, depth: int, data: Interactions) -> Vectors:
+    """In the numbering of `data`. Users and items that the model lacks get zeros."""
+    graph = tables.interactions()
+    matrix = damped(graph, 0.5, 0.5)
+    step = scipy.sparse.block_array([[None, matrix], [matrix.T, None]], format="csr")
+    roots = np.sqrt(np.append(graph.user_degrees(), graph.item_degrees()), dtype=np.float32)
+    inputs = np.vstack(
+        [side.messages[:][:, : tables.bits] for side in (tables.users, tables.items)]
+    )
+    inputs *= roots[:, None]
+
+    def summed(flat: np.ndarray) -> np.ndarray:
+        states = first = flat.reshape(len(roots), -1)
+        for _ in range(depth - 1):
+            states = first + step @ states
+        return states.ravel()
+
+    for start in range(0, tables.bits, _COLUMNS_AT_A_TIME):
+        part = inputs[:, start : start + _COLUMNS_AT_A_TIME]
+        operator = scipy.sparse.linalg.LinearOperator((part.size,) * 2, summed, dtype=np.float32)
+        found, _ = scipy.sparse.linalg.cg(operator, part.ravel(), rtol=0.002, maxiter=_ROUNDS)
+        part[:] = found.reshape(part.shape)
+
+    users, items = (
+        ids.rows(data.ids(n).tolist())
+        for n, ids in ((USER, tables.user_ids), (ITEM, tables.item_ids))
+    )
+    return {
+        USER: inputs[users] * (users >= 0)[:, None],
+        ITEM: inputs[graph.user_count + items] * (items >= 0)[:, None],
+    }

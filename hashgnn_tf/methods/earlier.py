@@ -1,0 +1,39 @@
+"""`hashgnn_plus` with the defaults of version 0.1, so that the runs which that left can end."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, Self
+
+from hashgnn_tf.methods.base import Size
+from hashgnn_tf.methods.plus import HashGNNPlus
+from hashgnn_tf.training.ladders import climb
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class FirstPlus(HashGNNPlus):
+    """Its trials are asked for in the same order, so a journal answers them."""
+
+    method: str = "hashgnn_plus"
+    steps: int = 240
+    depth: int = 3
+    spectral_start: bool = True
+    guided_share: float = 1.0
+    refit_share: float = 0.0
+    tuned: tuple[str, ...] = ("temperature", "hide_batch", "depth", "epochs")
+
+    checks = 20
+    codes_weight = 0.25
+    ladders: ClassVar = {**HashGNNPlus.ladders, "depth": (1, 2, 3, 4, 6, 8)}
+
+    def implied(self, given: Mapping[str, Any], size: Size | None) -> dict[str, Any]:
+        implied = super().implied(given, size)
+        return implied | {"graph_filter": "batches" not in implied, "watched": True}
+
+    def tune(self, trial: Callable[[Self], float], least_gain: float = 1.0) -> Self:
+        lengths = sorted({max(1, round(self.epochs / part)) for part in (16, 8, 4, 2)})
+        best = dataclasses.replace(self, epochs=max(1, round(self.epochs / 4)))
+        for name in self.tuned:
+            ladder = lengths if name == "epochs" else self.ladders[name]
+            best = climb(best, name, ladder, trial, 1.01 if name == "depth" else 1)
+        rising = "epochs" not in self.tuned or best.epochs == lengths[-1]
+        return dataclasses.replace(best, epochs=self.epochs if rising else best.epochs)

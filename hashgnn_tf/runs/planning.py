@@ -1,0 +1,169 @@
+"""From a caller's data and settings to a `Plan`: the method, and the parts that it validates on."""
+
+import dataclasses
+import hashlib
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hashgnn_tf import atomic
+from hashgnn_tf.data.interactions import Interactions
+from hashgnn_tf.data.reading.options import ReadOptions
+from hashgnn_tf.data.splits import Split
+from hashgnn_tf.data.times import without_strays
+from hashgnn_tf.errors import InputError
+from hashgnn_tf.methods.base import Method, Size
+from hashgnn_tf.methods.table import DEFAULT, EARLIER, choose_method
+from hashgnn_tf.progress import logger
+from hashgnn_tf.runs import folder
+from hashgnn_tf.runs.parts import Parts
+from hashgnn_tf.search.recommender import Recommender
+from hashgnn_tf.settings import check_choice
+from hashgnn_tf.training.cluster import role
+
+Settings = dict[str, Any]
+
+
+class Plan(NamedTuple):
+    """`besides` holds further digests by which the run is known, such as the test part's."""
+
+    method: Method
+    parts: Parts
+    besides: tuple[str, ...] = ()
+
+    def identity(self) -> dict[str, Any]:
+        prints = self.parts.fingerprints(with_times=bool(self.method.use_time))
+        return {"recipe": self.method.settings(), "data": [*prints, *self.besides]}
+
+
+def reading_and_training(keywords: Settings) -> tuple[Settings, Settings]:
+    names = {field.name for field in dataclasses.fields(ReadOptions)}
+    given = {name: value for name, value in keywords.items() if value is not None}
+    return {n: given[n] for n in given if n in names}, {
+        n: given[n] for n in given if n not in names
+    }
+
+
+def checked(settings: Settings, split: str | None, earlier: Recommender | None) -> Settings:
+    """The settings of `train`, completed, and refused before any data is read if they are wrong."""
+    check_choice("split", split, (None, "random", "time"))
+    if earlier is not None:
+        if split is not None:
+            raise InputError("A warm start validates nothing, so it takes no --split.")
+        settings = {"method": earlier.info.get("method")} | settings
+        settings = choose_method(settings).inherited(earlier, settings)
+    method = choose_method(settings)
+    if method.use_time and split == "random":
+        raise InputError("use_time needs validation by time. Leave out --split=random.")
+    return settings if method.encodes_graphs else {"refit": True} | settings
+
+
+def for_training(
+    data: Interactions,
+    settings: Settings,
+    split: str | None,
+    earlier: Recommender | None,
+    out: atomic.StrPath | None,
+) -> Plan:
+    size = Size.of(data)
+
+    def timeless(method: Method) -> Plan:
+        return Plan(
+            method, Parts.latest(data) if split == "time" else Parts.at_random(data, method.seed)
+        )
+
+    method = _chosen(settings, data)
+    if earlier is not None:
+        data = _with_sane_times(data) if method.use_time else data
+        start = hashlib.sha256(np.ascontiguousarray(earlier.tables.items.codes).data).hexdigest()
+        return Plan(method, Parts(data, data), (start,))
+    if plan := _left_by_an_earlier_version(settings, size, timeless, out):
+        return plan
+    parts = None if split == "random" else _over_time(method, data)
+    return _settled(settings, size, parts, timeless)
+
+
+def for_experiment(split: Split, settings: Settings, out: atomic.StrPath | None) -> Plan:
+    """It validates in the way that it tests."""
+    size, test = Size.of(split.train), (split.test.fingerprint(),)
+
+    def timeless(method: Method) -> Plan:
+        return Plan(
+            method, Parts.given(split.train, split.validation, split.past is not None), test
+        )
+
+    method = _chosen(settings, split.train)
+    if plan := _left_by_an_earlier_version(settings, size, timeless, out, finished=True):
+        return plan
+    if split.past is None and method.use_time:
+        raise InputError("use_time needs a test by time. Give --split=time.")
+    timed = None
+    if split.past is not None:
+        timed = _over_time(
+            method, dataclasses.replace(split.past, attributes=split.train.attributes)
+        )
+    plan = _settled(settings, size, timed, timeless)
+    return plan._replace(besides=test)
+
+
+def _chosen(settings: Settings, data: Interactions) -> Method:
+    method = choose_method(settings, Size.of(data))
+    if method.fanout:
+        logger.info("Sampling subgraphs, with a fan-out of %d.", method.fanout)
+    if data.weights is not None and not method.uses_history:
+        logger.warning(
+            "%s learns nothing from weights: they count only in popularity.", method.method
+        )
+    return method
+
+
+def _over_time(method: Method, data: Interactions) -> Parts | None:
+    """The parts by time, if the method is to use it."""
+    unasked = method.use_time is None and method.uses_history and data.times is not None
+    if not (method.use_time or unasked):
+        return None
+    parts = Parts.over_time(_with_sane_times(data))
+    if parts is None:
+        why = "Too few users come back late in the log to validate by time."
+        if method.use_time:
+            raise InputError(f"{why} Leave out --use_time.")
+        logger.warning("%s Its times are not used.", why)
+    return parts
+
+
+def _with_sane_times(data: Interactions) -> Interactions:
+    if data.times is None:
+        raise InputError(f"This model uses time. {data.why_no_times}")
+    data, strays = without_strays(data)
+    if strays:
+        logger.warning("%s row(s) have a stray date, and count as the oldest.", f"{strays:,}")
+    return data
+
+
+def _settled(
+    settings: Settings, size: Size, timed: Parts | None, timeless: Callable[[Method], Plan]
+) -> Plan:
+    method = choose_method(settings | {"use_time": timed is not None}, size)
+    return timeless(method) if timed is None else Plan(method, timed)
+
+
+def _left_by_an_earlier_version(
+    settings: Settings,
+    size: Size,
+    timeless: Callable[[Method], Plan],
+    out: atomic.StrPath | None,
+    finished: bool = False,
+) -> Plan | None:
+    """The plan of the run in `out`, if the same command began it when the defaults were others."""
+    name = settings.get("method", DEFAULT)
+    then = EARLIER.get(name) if isinstance(name, str) else None
+    journal = (
+        folder.read_journal(atomic.as_path(out)) if then and out and role().workers == 1 else {}
+    )
+    if not journal or "seconds" in journal or (journal["finished"] and not finished):
+        return None
+    if settings.get("use_time"):
+        return None
+    plan = timeless(choose_method(settings | {"method": then}, size))
+    return plan if folder.is_same(journal["identity"], plan.identity()) else None

@@ -1,0 +1,60 @@
+"""Whether training was worth it: the model beside lists that need none."""
+
+from typing import Any
+
+import numpy as np
+
+from hashgnn_tf.search.recommender import Recommender
+from hashgnn_tf.search.scoring import Scoring
+from hashgnn_tf.training.cuts import most_users
+from hashgnn_tf.training.validation import Judge
+
+_K = 20
+_RECALL = f"recall@{_K}"
+_FEW_USERS = 200
+_UNITS = (("years", 365.25 * 86400), ("days", 86400), ("hours", 3600), ("seconds", 1))
+
+
+def of(judge: Judge, scoring: Scoring) -> dict[str, Any]:
+    """Recall@20 on the validation part."""
+    validator = judge.validator
+    recalls = {"model": judge.ranking(scoring)[_RECALL], "popular": validator.counting()[_RECALL]}
+    if validator.by_time:
+        recalls["trending"] = validator.counting(validator.trending)[_RECALL]
+    return {"users": int(validator.users), "cuts": len(validator.cuts), _RECALL: recalls}
+
+
+def lines(model: Recommender) -> list[str]:
+    """What `hashgnn train` ends with."""
+    said, scoring = [], model.tables.scoring
+    if found := model.info.get("validation"):
+        recalls = found[_RECALL]
+        part = "the latest rows" if "trending" in recalls else "a random tenth"
+        cuts = f" at {found['cuts']} cuts" * (found["cuts"] > 1)
+        listed = ", ".join(f"{name} {value:.4f}" for name, value in recalls.items())
+        said.append(f"Validation Recall@{_K} on {part} ({found['users']:,} users{cuts}): {listed}.")
+        if better := [name for name, value in recalls.items() if value > recalls["model"]]:
+            said.append(f"The model loses to a plain list of {' and of '.join(better)} items here.")
+        if found["users"] < _FEW_USERS:
+            said.append("With so few users, these figures are rough.")
+    elif model.info.get("warm"):
+        said.append("A warm start keeps the earlier model's choices, and validates nothing.")
+    if scoring.uses_time:
+        trend, interest = map(_duration, (scoring.trend_half_life, scoring.interest_half_life))
+        said.append(f"Half-lives: popularity {trend}, a user's interests {interest}.")
+    users, items = len(model.tables.user_ids), len(model.tables.item_ids)
+    rows = np.random.default_rng(0).permutation(users)[: most_users(items)]
+    (ranked, _), _ = model.rank_rows(np.sort(rows), _K)
+    whose = "all" if len(rows) == users else "a sample of"
+    share = len(np.unique(ranked[ranked >= 0])) / items
+    return [
+        *said,
+        f"The top {_K} of {whose} {len(rows):,} users cover {share:.1%} of the catalogue.",
+    ]
+
+
+def _duration(seconds: float | None) -> str:
+    if seconds is None:
+        return "none"
+    unit, length = next((one for one in _UNITS if seconds >= 2 * one[1]), _UNITS[-1])
+    return f"{seconds / length:.3g} {unit}"

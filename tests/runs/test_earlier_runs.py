@@ -1,0 +1,26 @@
+"""`version_0_1` holds two runs that version 0.1 left unfinished, on the generated data below."""
+
+import json
+import logging
+import shutil
+from pathlib import Path
+
+import pytest
+
+import hashgnn_tf as hg
+from hashgnn_tf.data.generate import planted_interactions
+
+DATA = planted_interactions(40, 40, 400, communities=4)
+
+
+@pytest.mark.parametrize("method", ["hashgnn_plus", "mf"])
+def test_an_unfinished_run_resumes(method, tmp_path, caplog, monkeypatch):
+    monkeypatch.setattr(logging.getLogger("hashgnn_tf"), "propagate", True)
+    caplog.set_level(logging.INFO, "hashgnn_tf")
+    run = shutil.copytree(Path(__file__).parent / "version_0_1" / method, tmp_path / "run")
+    trials = json.loads((run / "checkpoints/run.json").read_bytes())["results"]
+    with pytest.raises(hg.InputError, match="unfinished run with other settings"):
+        hg.train(DATA, out=run, method=method, bits=8, epochs=5)
+    hg.train(DATA, out=run, method=method, bits=8, epochs=4)
+    assert f"Resuming from {run}/checkpoints/fit/ckpt-1" in caplog.text
+    assert json.loads((run / "checkpoints/run.json").read_bytes())["results"] == trials

@@ -1,0 +1,229 @@
+import dataclasses
+import logging
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import hashgnn_tf as hg
+from hashgnn_tf.data.generate import planted_interactions
+from hashgnn_tf.data.splits import paper_split, time_split
+from hashgnn_tf.data.times import cut_at
+from hashgnn_tf.encoding.inputs import recover_inputs
+from hashgnn_tf.encoding.outputs import read_outputs
+from hashgnn_tf.methods.plus import HashGNNPlus
+from hashgnn_tf.runs import planning, summary
+from hashgnn_tf.runs.parts import Parts
+from hashgnn_tf.search.scoring import Scoring
+from hashgnn_tf.training.ladders import smoothed_best
+from hashgnn_tf.training.validation import Validator
+from tests.helpers import batches_of, pairs_of
+
+DAY, START = 86400, 1.7e9
+QUICK = {"bits": 32, "temperature": 0.2, "depth": 2, "hide_batch": True, "by_era": False}
+
+
+def drifting(unit=DAY, rows=12_000):
+    """For 100 units of time. Five items come out in each, and are in fashion for about five.
+    A user keeps to the items with their own last digit, and comes back to a favourite."""
+    rng = np.random.default_rng(0)
+    moments, users = np.sort(rng.uniform(0, 100, rows)), rng.integers(400, size=rows)
+    tens = np.maximum((moments - rng.exponential(5, rows)) // 2 + 10, 0).astype(int)
+    items = 10 * tens + np.where(rng.random(rows) < 0.8, users, rng.integers(10, size=rows)) % 10
+    items = np.where(rng.random(rows) < 0.15, users % 100, items)
+    columns = {"user": [f"u{n}" for n in users], "item": [f"i{n}" for n in items]}
+    return pd.DataFrame(columns | {"timestamp": (START + unit * moments).astype(int)})
+
+
+@pytest.fixture(scope="module")
+def log():
+    return cut_at(hg.read_interactions(drifting()), START + 96 * DAY)
+
+
+@pytest.fixture(scope="module")
+def timed(log):
+    return hg.train(log[0].without_idle_ids(), **QUICK)
+
+
+def recall(model, future, search="hierarchical", **options):
+    return hg.evaluate(model, future, ks=[10], searches=[search], **options)[search]["recall@10"]
+
+
+def test_time_is_used_without_a_flag(log, timed):
+    plain = hg.train(log[0].without_idle_ids(), use_time=False, **QUICK)
+    assert (timed.tables.scoring.uses_time, plain.tables.scoring.uses_time) == (True, False)
+    for search in ("hierarchical", "hamming"):
+        assert recall(timed, log[1], search) > 1.3 * recall(plain, log[1], search)
+    assert timed.tables.scoring.trend_half_life < 15 * DAY
+    assert sorted(pairs_of(timed.tables.interactions())) == sorted(pairs_of(log[0]))
+    found = timed.info["validation"]["recall@20"]
+    assert found["model"] > found["trending"] > found["popular"]
+
+
+def test_a_favourite_comes_back_when_repeats_may(timed):
+    users = [f"u{number}" for number in range(100)]
+    found = timed.recommend(users, 10, include_seen=True)
+    assert (
+        np.mean([f"i{user[1:]}" in items for user, items in zip(users, found, strict=True)]) > 0.6
+    )
+
+
+@pytest.mark.parametrize("unit", [600, 60 * DAY])
+def test_the_half_life_follows_the_logs_own_scale(unit):
+    parts = Parts.over_time(
+        hg.read_interactions(drifting(unit).assign(timestamp=lambda f: f.timestamp - 6e8))
+    )
+    assert 0.2 < Validator(parts.questions, by_time=True).trending / unit < 10
+
+
+def test_few_users_are_asked_at_several_cuts():
+    frame = drifting()
+    many, few = (
+        Parts.over_time(hg.read_interactions(f))
+        for f in (frame, frame[frame.user.str.len() < 4][::3].query("user < 'u3'"))
+    )
+    assert (len(many.questions), len(few.questions)) == (1, 5)
+    assert few.train is few.questions[0][0]
+    for past, future in few.questions:
+        assert past.with_repeats().times.max() < future.with_repeats().times.min()
+
+
+def plan_for(frame, split=None, **settings):
+    return planning.for_training(hg.read_interactions(frame), settings, split, None, None)
+
+
+def test_stray_dates_are_counted_and_move_no_cut(caplog, monkeypatch):
+    monkeypatch.setattr(logging.getLogger("hashgnn_tf"), "propagate", True)
+    frame = drifting()
+    frame.loc[[5, 6, 7], "timestamp"] = [0, 4_090_000_000, 4_090_000_001]
+    parts = plan_for(frame).parts
+    assert "3 row(s) have a stray date" in caplog.text
+    assert np.ptp(parts.known.with_repeats().times) < 100 * DAY
+    assert 89 < (parts.train.times.max() - START) / DAY < 91
+
+
+@pytest.mark.parametrize(
+    ("change", "split", "settings"),
+    [
+        (lambda frame: frame.drop(columns="timestamp"), None, {}),
+        (lambda frame: frame.assign(timestamp=START), None, {}),
+        (lambda frame: frame.assign(user=np.arange(len(frame)) // 4), None, {}),
+        (lambda frame: frame, "random", {}),
+        (lambda frame: frame, None, {"method": "hashgnn"}),
+    ],
+)
+def test_otherwise_it_validates_at_random(change, split, settings):
+    plan = plan_for(change(drifting()), split, **settings)
+    assert (plan.method.use_time, plan.parts.by_time) == (False, False)
+    with pytest.raises(hg.InputError, match="time"):
+        hg.train(change(drifting()), split=split, use_time=True, **settings)
+
+
+def test_an_experiment_validates_in_the_way_that_it_tests():
+    data = hg.read_interactions(drifting())
+    split = time_split(data)
+    plus, paper = (
+        planning.for_experiment(split, {"method": m}, None) for m in ("hashgnn_plus", "hashgnn")
+    )
+    assert (plus.method.use_time, paper.method.use_time, paper.parts.by_time) == (True, False, True)
+    assert plus.parts.known.with_repeats().times.max() < split.test.times.min()
+    assert not planning.for_experiment(paper_split(data), {}, None).method.use_time
+
+
+def test_other_times_make_another_run():
+    frame = drifting()
+    later = frame.assign(timestamp=frame.timestamp + 1)
+    assert plan_for(frame).identity() != plan_for(later).identity()
+    assert plan_for(frame, use_time=False).identity() == plan_for(later, use_time=False).identity()
+
+
+def test_a_batch_by_era_is_a_stretch_of_time_with_its_own_negatives():
+    data = dataclasses.replace(planted_interactions(50, 300, 900, communities=5), repeats=None)
+    times = dict(zip(zip(data.users, data.items, strict=True), data.times, strict=True))
+    method, spans = HashGNNPlus(by_era=True, batch_size=-(-len(data) // 3), negatives=20), []
+    for batch in batches_of(method, data).take(3).as_numpy_iterator():
+        spans.append(sorted(times[pair] for pair in zip(batch["user"], batch["item"], strict=True)))
+        assert set(batch["negatives"].ravel()) <= set(batch["item"])
+    assert np.concatenate(sorted(spans)).tolist() == sorted(data.times)
+
+
+def test_sampled_training_uses_time(log):
+    model = hg.train(
+        log[0].without_idle_ids(), sampled=True, epochs=4, refit=False, **QUICK | {"by_era": None}
+    )
+    found = model.info["validation"]["recall@20"]
+    assert found["model"] > found["trending"] > found["popular"]
+
+
+def test_a_heavier_event_steers_the_list(planted):
+    frame = pd.DataFrame(pairs_of(planted), columns=["user", "item"]).assign(event="view")
+    own = [
+        (user, f"i{10 * n + digit}", "buy" if digit == bought else "view")
+        for user, bought in (("a", 3), ("b", 7))
+        for digit in (3, 7)
+        for n in range(4)
+    ]
+    frame = pd.concat([frame, pd.DataFrame(own, columns=frame.columns)])
+    model = hg.train(frame, event_column="event", event_weights="view:1,buy:5", **QUICK)
+    for items, digit in zip(model.recommend(["a", "b"], 10), "37", strict=True):
+        assert sum(item.endswith(digit) for item in items) >= 8
+
+
+def test_a_warm_start_keeps_the_choices_and_learns_the_new(log, timed, tmp_path):
+    timed.save(tmp_path / "old")
+    past, future = cut_at(hg.read_interactions(drifting()), START + 98 * DAY)
+    frame = drifting()[lambda f: f.timestamp < START + 98 * DAY]
+    frame.loc[frame.user == "u7", "user"] = "new7"
+    warm = hg.train(frame, warm_start=tmp_path / "old", out=tmp_path / "new")
+    assert warm.tables.scoring == timed.tables.scoring
+    assert (warm.bits, warm.info["recipe"]["temperature"]) == (32, 0.2)
+    assert set(warm.item_ids) > set(timed.item_ids)
+    assert sum(item.endswith("7") for item in warm.recommend(["new7"], 4)[0]) >= 2
+    assert recall(warm, future) > 0.95 * recall(hg.train(past.without_idle_ids(), **QUICK), future)
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"bits": 64}, "bits=32"),
+        ({"method": "mf"}, "needs hashgnn_plus"),
+        ({"split": "time"}, "no --split"),
+    ],
+)
+def test_a_warm_start_that_cannot_be_is_refused(log, timed, settings, cause):
+    with pytest.raises(hg.InputError, match=cause):
+        hg.train(log[0], warm_start=timed, **settings)
+
+
+@pytest.mark.parametrize("depth", [1, 2, 3])
+def test_recovered_inputs_give_the_stored_outputs(planted, depth):
+    model = HashGNNPlus(bits=16, depth=depth).sized_for(len(planted)).build(planted)
+    before = read_outputs(model)
+    tables = before.recommender(planted, Scoring(linear=True)).tables
+    for name, values in recover_inputs(tables, depth, planted).items():
+        model.features.tables[name].assign(values)
+    assert np.abs(read_outputs(model).z["item"] - before.z["item"]).mean() < 0.01
+
+
+def test_the_summary_says_when_trending_wins(timed):
+    assert not any("loses" in line for line in summary.lines(timed))
+    figures = {"model": 0.2, "popular": 0.1, "trending": 0.3}
+    info = {"validation": {"users": 900, "cuts": 1, "recall@20": figures}}
+    said = " ".join(summary.lines(hg.Recommender(timed.tables, info)))
+    assert "model 0.2000, popular 0.1000, trending 0.3000" in said
+    assert "loses to a plain list of trending items" in said
+    covered = {item for items in timed.recommend(timed.user_ids) for item in items}
+    assert f"cover {len(covered) / len(timed.item_ids):.1%} of the catalogue" in said
+
+
+def test_the_counted_lists_are_those_of_a_plain_sort(log):
+    [cut] = Validator([log]).cuts
+    trends = cut.trends(3 * DAY)
+    seen = dataclasses.replace(log[0], items=np.argsort(cut.order)[log[0].items]).by_user()
+    order = np.argsort(-trends, kind="stable")
+    expected = [order[~np.isin(order, seen.take(np.array([u])).values)][:7] for u in cut.users]
+    np.testing.assert_array_equal(cut.most_counted(3 * DAY, 7), expected)
+
+
+def test_a_lucky_rung_does_not_win():
+    assert smoothed_best(range(7), [1, 6, 1, 4, 5, 4, 1].__getitem__) == 4

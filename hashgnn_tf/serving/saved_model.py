@@ -5,7 +5,7 @@ from hashgnn_tf.progress import logger
 from hashgnn_tf.search.recommender import Recommender
 from hashgnn_tf.serving.target import export_target
 
-_NAMES = ("saved_model.pb", "fingerprint.pb", "variables", "assets")
+_NAMES = ("saved_model.pb", "fingerprint.pb", "variables", "assets", "assets.extra")
 
 
 def export_saved_model(
@@ -16,7 +16,8 @@ def export_saved_model(
     include_seen: bool = False,
     overwrite: bool = False,
 ) -> None:
-    """Writes the signatures `serving_default` and `from_history`, which need only TensorFlow.
+    """Writes the signatures `serving_default`, `from_history` and `recommend`, which need only
+    TensorFlow, and requests that warm them up.
 
     Args:
         recommender: What to serve.
@@ -32,11 +33,12 @@ def export_saved_model(
     from hashgnn_tf.bare_backend import tf
     from hashgnn_tf.serving.module import ServingModule
     from hashgnn_tf.serving.read_back import check_saved_model, is_pattern
+    from hashgnn_tf.serving.warmup import write_warmup
 
     module = ServingModule(recommender.tables, candidates, include_seen)
-    signatures = {"serving_default": module.for_users, "from_history": module.from_history}
     with atomic.replacing(target) as draft:
-        tf.saved_model.save(module, str(draft), signatures=signatures)
+        tf.saved_model.save(module, str(draft), signatures=module.signatures())
+        write_warmup(recommender.tables, draft)
         check_saved_model(draft)
     if is_pattern(target):
         logger.warning(

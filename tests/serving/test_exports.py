@@ -13,12 +13,12 @@ from tests.helpers import ODD_IDS, from_pairs, from_rows, python, random_log, ra
 pytestmark = pytest.mark.filterwarnings("ignore::hashgnn_tf.errors.UnknownIdWarning")
 
 STRANGER = """
-import json, sys
+import functools, json, sys
 sys.modules.update(hashgnn_tf=None, tensorflow_gnn=None, tf_keras=None, numba=None)
 import tensorflow as tf
-answers = []
+answers, load = [], functools.cache(tf.saved_model.load)
 for path, name, inputs in json.loads(sys.argv[1]):
-    model = tf.saved_model.load(path)
+    model = load(path)
     out = model.signatures[name](**{key: tf.constant(value) for key, value in inputs.items()})
     items = [[item.decode() for item in row] for row in out["item_id"].numpy()]
     answers.append([items, out["score"].numpy().tolist(), out["known"].numpy().tolist()])
@@ -93,7 +93,7 @@ def test_time_weights_and_what_is_only_seen_are_served_alike(include_seen, tmp_p
 
 def test_tables_are_variables_and_odd_calls_are_handled(tmp_path):
     hg.export_saved_model(random_recommender(planted_interactions(50_000, 9000, 200_000)), tmp_path)
-    assert (tmp_path / "saved_model.pb").stat().st_size < 400_000
+    assert (tmp_path / "saved_model.pb").stat().st_size < 1_500_000  # The tables take 15 MB.
     loaded = tf.saved_model.load(str(tmp_path))
     serve = loaded.signatures["serving_default"]
     assert serve(user_id=tf.constant([], tf.string), k=tf.constant(3))["item_id"].shape == (0, 3)

@@ -1,0 +1,126 @@
+"""The SavedModel's search against the library's, in batches and for single queries."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+from google.protobuf.empty_pb2 import Empty
+from google.protobuf.unknown_fields import UnknownFieldSet
+from tensorflow.core.framework.tensor_pb2 import TensorProto
+
+import hashgnn_tf as hg
+from hashgnn_tf.bare_backend import tf
+from hashgnn_tf.data.generate import planted_interactions
+from hashgnn_tf.serving import module
+from hashgnn_tf.serving.tiled import digits, tiles
+from tests.helpers import random_recommender
+from tests.shop import shop
+
+pytestmark = pytest.mark.filterwarnings("ignore::hashgnn_tf.UnknownIdWarning")
+WIDE = planted_interactions(60, 900, 3000)
+
+
+def tied():
+    """Few codes and embeddings for many items, so the tie rule decides."""
+    tables = random_recommender(WIDE, 8, candidates=20).tables
+    items = tables.items.take(np.arange(len(tables.item_ids)) % 5)
+    return hg.Recommender(dataclasses.replace(tables, items=items))
+
+
+MODELS = {
+    "everything": (lambda: shop(candidates=6, lifetime_share=-0.5), True),
+    "compressed": (lambda: shop(candidates=6).compress(), False),
+    "no codes": (lambda: shop(hashed=False), False),
+    "ties": (tied, False),
+    "long codes": (
+        lambda: random_recommender(WIDE, 264, picker="asymmetric", offset_weight=2, candidates=9),
+        True,
+    ),
+}
+
+
+def assert_alike(served, rows, k):
+    """`rows` has the library's answer to each query."""
+    items, scores = served["item_id"].numpy().astype(str), served["score"].numpy()
+    assert items.tolist() == [row[0] + [""] * (k - len(row[0])) for row in rows]
+    assert served["known"].numpy().tolist() == [row.known[0] for row in rows]
+    wanted = np.concatenate([row.scores[0] for row in rows])
+    np.testing.assert_allclose(scores[items != ""], wanted, atol=1e-4)
+    assert (scores[items == ""] == np.finfo(np.float32).min).all()
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_it_answers_as_the_library_does(name, monkeypatch):
+    (make, include_seen), rng = MODELS[name], np.random.default_rng(0)
+    model = make()
+    monkeypatch.setattr(tiles, "MOST_ITEMS", len(model.item_ids) // 3 + 1)
+    monkeypatch.setattr(module, "_QUERIES_AT_A_TIME", 7)
+    monkeypatch.setattr(digits, "_DEVIATIONS", 0)  # Many first bounds are then too low.
+    served = module.ServingModule(model.tables, model.tables.scoring.candidates, include_seen)
+    users = ["ghost", *model.user_ids]
+    lists = rng.choice([*model.item_ids[:30], *[""] * 9, "?"], (len(users), 8)).tolist()
+    ks = rng.choice([1, 5, 5, 30, 1000], len(users)).tolist()
+    lists[1] = [""] * 8
+    blocked = [
+        model.recommend([user], k, block=block, include_seen=include_seen)
+        for user, k, block in zip(users, ks, lists, strict=True)
+    ]
+    histories = [model.recommend_from_history([one], 5, include_seen=include_seen) for one in lists]
+    for part in (slice(None), slice(0, 2), *(slice(n, n + 1) for n in range(len(users)))):
+        found = served.recommend(users[part], ks[part], lists[part])
+        assert_alike(found, blocked[part], max(ks[part]))
+        assert_alike(served.from_history(lists[part], 5), histories[part], 5)
+
+
+@pytest.fixture(scope="module")
+def exported(tmp_path_factory):
+    path = tmp_path_factory.mktemp("export")
+    hg.export_saved_model(shop(), path)
+    return path, tf.saved_model.load(str(path))
+
+
+def test_recommend_takes_empty_inputs_and_refuses_wrong_ones(exported):
+    def recommend(users, ks, blocks):
+        inputs = (
+            tf.constant(users, tf.string),
+            tf.constant(ks, tf.int32),
+            tf.zeros([blocks, 0], tf.string),
+        )
+        return exported[1].signatures["recommend"](
+            **dict(zip(("user_id", "k", "block"), inputs, strict=True))
+        )
+
+    assert recommend([], [], 0)["item_id"].shape == (0, 0)
+    assert_alike(
+        recommend(["u1", "?"], [2, 3], 2),
+        [shop().recommend(["u1"], 2), shop().recommend(["?"], 3)],
+        3,
+    )
+    with pytest.raises(tf.errors.InvalidArgumentError, match="k must be"):
+        recommend(["u1", "u2"], [3, 0], 2)
+    for ks, blocks in (([3], 2), ([3, 3], 1)):
+        with pytest.raises(tf.errors.InvalidArgumentError, match="a row for each query"):
+            recommend(["u1", "u2"], ks, blocks)
+
+
+def fields(message, number):
+    return [
+        one.data for one in UnknownFieldSet(Empty.FromString(message)) if one.field_number == number
+    ]
+
+
+def test_the_warmup_requests_run_every_signature(exported):
+    (path, loaded), names = exported, set()
+    for record in tf.data.TFRecordDataset(str(path / "assets.extra/tf_serving_warmup_requests")):
+        [predict_log] = fields(record.numpy(), 6)
+        [request] = fields(predict_log, 1)
+        [name] = fields(fields(request, 1)[0], 3)
+        inputs = {
+            fields(entry, 1)[0].decode(): tf.make_ndarray(
+                TensorProto.FromString(fields(entry, 2)[0])
+            )
+            for entry in fields(request, 2)
+        }
+        assert loaded.signatures[name.decode()](**inputs)["known"].numpy().any()
+        names.add(name.decode())
+    assert names == set(loaded.signatures) == {"serving_default", "from_history", "recommend"}

@@ -69,9 +69,17 @@ def _rounded(value: Any) -> Any:
     return float(f"{value:.4g}") if isinstance(value, float) else value
 
 
+def _cpu() -> str:
+    with contextlib.suppress(OSError):
+        text = Path("/proc/cpuinfo").read_text()
+        if named := re.search(r"model name\s*: (.*)", text):
+            return named[1] + (" with AVX-512" if "avx512f" in text else "")
+    return platform.processor()
+
+
 def _machine() -> dict[str, Any]:
     versions = {}
     for name in _PACKAGES:
         with contextlib.suppress(importlib.metadata.PackageNotFoundError):
             versions[name] = importlib.metadata.version(name)
-    return {"architecture": platform.machine(), "cores": os.cpu_count(), **versions}
+    return {"cpu": _cpu(), "architecture": platform.machine(), "cores": os.cpu_count(), **versions}

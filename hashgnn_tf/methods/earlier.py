@@ -23,7 +23,11 @@ class FirstPlus(HashGNNPlus):
 
     checks = 20
     codes_weight = 0.25
-    ladders: ClassVar = {**HashGNNPlus.ladders, "depth": (1, 2, 3, 4, 6, 8)}
+    ladders: ClassVar = {
+        **HashGNNPlus.ladders,
+        "depth": (1, 2, 3, 4, 6, 8),
+        "hide_batch": (False, True),
+    }
 
     def implied(self, given: Mapping[str, Any], size: Size | None) -> dict[str, Any]:
         implied = super().implied(given, size)

@@ -75,7 +75,8 @@ class HashGNNPlus(Guided):
     negatives: int = 1024
     p_end: float = 0.0
     refit: bool = True
-    tuned: tuple[str, ...] = ("temperature", "hide_batch", "depth", "by_era")
+    # Not hide_batch: it pays only later in a run, so short trials would often turn it off.
+    tuned: tuple[str, ...] = ("temperature", "depth", "by_era")
 
     codes_weight = 0.75
     checks = 3
@@ -84,7 +85,6 @@ class HashGNNPlus(Guided):
     ladders: ClassVar = {
         "temperature": (0.05, 0.07, 0.09, 0.11, 0.135, 0.165, 0.2, 0.25, 0.32, 0.4, 0.5),
         "depth": (2, 3, 4, 6, 8),
-        "hide_batch": (False, True),
         "by_era": (False, True),
     }
 

@@ -31,7 +31,12 @@ class FirstPlus(HashGNNPlus):
 
     def implied(self, given: Mapping[str, Any], size: Size | None) -> dict[str, Any]:
         implied = super().implied(given, size)
-        return implied | {"graph_filter": "batches" not in implied, "watched": True}
+        temperature = self.temperature * min(1, 64 / self.bits) ** 0.25
+        return implied | {
+            "graph_filter": "batches" not in implied,
+            "watched": True,
+            "temperature": temperature,
+        }
 
     def tune(self, trial: Callable[[Self], float], least_gain: float = 1.0) -> Self:
         lengths = sorted({max(1, round(self.epochs / part)) for part in (16, 8, 4, 2)})

@@ -35,6 +35,7 @@ from hashgnn_tf.training.validation import Judge, Validator
 
 _DEPTH_MUST_GAIN = 1.01  # Every layer slows every step, and short trials flatter depth.
 _DENSE = 0.005  # The graph filter gains only on logs that have this share of all possible pairs.
+_FIRST_TEMPERATURES = (0.09, 0.135)  # Where trials start, on a sparse and on a dense log.
 _TRIAL_SHARE = 0.25
 _GOING_ON_RATE = 0.4
 _REPEAT_WEIGHT = 0.33  # Unless validation has repeats to choose by.
@@ -78,7 +79,7 @@ class HashGNNPlus(Guided):
     # Not hide_batch: it pays only later in a run, so short trials would often turn it off.
     tuned: tuple[str, ...] = ("temperature", "depth", "by_era")
 
-    codes_weight = 0.75
+    codes_weight = 0.5
     checks = 3
     if_sampled: ClassVar = {"depth": 2, "learning_rate": 0.1, "weight_decay": 3.0}
     if_large: ClassVar = Guided.if_large | {"graph_filter": False, "neighbours": False}
@@ -118,9 +119,13 @@ class HashGNNPlus(Guided):
             implied["tuned"] = tuple(n for n in implied.get("tuned", self.tuned) if n != "by_era")
         if "batches" in implied and not {"epochs", "patience"} & set(given):
             implied["watched"] = False  # Two epochs leave nothing to choose.
-        if size is not None and size.pairs < _DENSE * size.users * size.items:
-            implied["graph_filter"] = False
-        return implied | {"temperature": self.temperature * min(1, 64 / self.bits) ** 0.25}
+        temperature = self.temperature
+        if size is not None:
+            dense = size.pairs >= _DENSE * size.users * size.items
+            implied.setdefault("graph_filter", dense)
+            if "batches" not in implied:
+                temperature = _FIRST_TEMPERATURES[dense]
+        return implied | {"temperature": temperature * min(1, 64 / self.bits) ** 0.25}
 
     def tune(self, trial: Callable[[Self], float], least_gain: float = 1.0) -> Self:
         """In short trials. A step must gain more than chance would, so that seeds agree."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from hashgnn_tf.data.interactions import Interactions
 from hashgnn_tf.data.ragged import Ragged
-from hashgnn_tf.search.merge import merge
+from hashgnn_tf.search.changes.merge import merge
 from hashgnn_tf.search.pairs import Pairs
 from hashgnn_tf.search.scoring import Nodes, Scoring
 from hashgnn_tf.search.tables import Tables

@@ -9,10 +9,12 @@ from hashgnn_tf.data.ids import as_ids
 from hashgnn_tf.data.interactions import Interactions
 from hashgnn_tf.errors import InputError
 from hashgnn_tf.progress import logger
-from hashgnn_tf.search import compression, describe, fold_in, forget, store
+from hashgnn_tf.search import fold_in, store
+from hashgnn_tf.search.changes import describe, forget
 from hashgnn_tf.search.queries.filters import Ids, warn_unknown
 from hashgnn_tf.search.queries.lists import ListQueries
 from hashgnn_tf.search.queries.lookups import Lookups
+from hashgnn_tf.search.stored import compression
 from hashgnn_tf.search.tables import Tables
 
 

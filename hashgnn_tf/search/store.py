@@ -18,8 +18,8 @@ from hashgnn_tf import atomic
 from hashgnn_tf.errors import InputError, ModelFileError
 from hashgnn_tf.locking import locked
 from hashgnn_tf.progress import logger
-from hashgnn_tf.search import narrowing, schema
 from hashgnn_tf.search.scoring import Scoring
+from hashgnn_tf.search.stored import narrowing, schema
 from hashgnn_tf.search.tables import Tables
 
 FORMAT_VERSION = 3  # Earlier ones lack fields of `Scoring` and `Tables`, whose defaults suit them.

@@ -7,10 +7,11 @@ from hypothesis import given, strategies
 from hypothesis.extra import numpy as arrays
 
 from hashgnn_tf import Recommender
-from hashgnn_tf.search import compression, narrowing, schema, store
+from hashgnn_tf.search import store
 from hashgnn_tf.search.ranker import ALL_SEARCHES
 from hashgnn_tf.search.ranking.quantised import QuantisedTable
 from hashgnn_tf.search.scoring import Nodes
+from hashgnn_tf.search.stored import compression, narrowing, schema
 from tests.helpers import from_rows
 from tests.shop import shop
 

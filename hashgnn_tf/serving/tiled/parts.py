@@ -72,7 +72,7 @@ class Part(tf.Module):
         clone = copy.copy(self)
         for name, value in vars(self).items():
             if isinstance(value, tf.Variable | Part):
-                vars(clone)[name] = value.read() if isinstance(value, Part) else value.value()
+                clone.__dict__[name] = value.read() if isinstance(value, Part) else value.value()
         return clone
 
 

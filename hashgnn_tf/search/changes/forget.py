@@ -7,7 +7,7 @@ from hashgnn_tf.data.interactions import Interactions
 from hashgnn_tf.data.item_values import ItemValues, Kind
 from hashgnn_tf.errors import InputError
 from hashgnn_tf.search import fold_in
-from hashgnn_tf.search.describe import code_from_values
+from hashgnn_tf.search.changes.describe import code_from_values
 from hashgnn_tf.search.tables import Tables
 
 

@@ -1,0 +1,1 @@
+"""What `store` saves: the arrays of a model, plain or compressed."""

@@ -16,6 +16,7 @@ class FirstPlus(HashGNNPlus):
     method: str = "hashgnn_plus"
     steps: int = 240
     depth: int = 3
+    weight_decay: float = 1.5
     spectral_start: bool = True
     guided_share: float = 1.0
     refit_share: float = 0.0

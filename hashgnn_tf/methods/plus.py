@@ -36,7 +36,7 @@ from hashgnn_tf.training.validation import Judge, Validator
 _DEPTH_MUST_GAIN = 1.01  # Every layer slows every step, and short trials flatter depth.
 _DENSE = 0.005  # The graph filter gains only on logs that have this share of all possible pairs.
 _FIRST_TEMPERATURES = (0.09, 0.135)  # Where trials start, on a sparse and on a dense log.
-_TRIAL_SHARE = 0.25
+_TRIAL_SHARE = 0.125
 _GOING_ON_RATE = 0.4
 _REPEAT_WEIGHT = 0.33  # Unless validation has repeats to choose by.
 
@@ -63,16 +63,16 @@ class HashGNNPlus(Guided):
     )
     by_era: bool = switch(False, "hashgnn_plus: make each batch a stretch of time; needs times.")
     guided_share: float = 0.6
-    refit_share: float = 0.5
+    refit_share: float = 0.33
     weigh_users: bool = True
     mask_own: bool = True
 
     encoder: str | Callable[[], Any] = "light_gcn"
     depth: int = 2
-    steps: int = 72
+    steps: int = 144
     batches: int = 6
     beta_2: float = 0.999
-    weight_decay: float = 1.5
+    weight_decay: float = 3.0
     negatives: int = 1024
     p_end: float = 0.0
     refit: bool = True
@@ -80,7 +80,7 @@ class HashGNNPlus(Guided):
     tuned: tuple[str, ...] = ("temperature", "depth", "by_era")
 
     codes_weight = 0.5
-    checks = 3
+    checks = 4
     if_sampled: ClassVar = {"depth": 2, "learning_rate": 0.1, "weight_decay": 3.0}
     if_large: ClassVar = Guided.if_large | {"graph_filter": False, "neighbours": False}
     ladders: ClassVar = {

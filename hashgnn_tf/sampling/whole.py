@@ -88,7 +88,7 @@ def pair_batches(
     hide: bool = False,
     by_era: bool = False,
 ) -> tf.data.Dataset:
-    """Each epoch's pairs in random batches, or by era. `make` takes their users, items and a seed."""
+    """Each epoch's pairs in batches, at random or by era. `make` takes users, items, a seed."""
     seen, (batch_size, _, seed, first_epoch, shard) = data.by_user(), batching
     users, items = tf.constant(seen.row_of_each_value()), tf.constant(seen.values)
     steps = steps_per_epoch(len(data), batch_size)

@@ -87,8 +87,15 @@ class Filters:
 def _split(name: str, given: Any) -> tuple[Any, list[Any], list[str] | None]:
     """The list for every query, the lists for each, and the ids of their queries if given."""
     if isinstance(given, Mapping):
-        if not any(map(_is_list, given.values())):  # Such as stock by item: its keys are the list.
-            return given.keys(), [], None
+        if not given:
+            return [], [], None
+        for key, value in given.items():
+            if value is not None and not _is_list(value):
+                raise InputError(
+                    f"A dict as {name} must hold a list of ids for each query, as in "
+                    f"{{'u1': ['i3']}}. Received: {{{key!r:.80}: {value!r:.80}}}. If its keys are "
+                    f"the ids that you mean, pass list({name})."
+                )
         own = {key: value for key, value in given.items() if key is not None}
         return given.get(None), list(own.values()), as_ids(f"The keys of {name}", own.keys())
     if not _is_list(given):

@@ -62,15 +62,21 @@ def test_dicts_go_by_user_across_batches(monkeypatch):
     assert MODEL.recommend(users[:2], 5, allow={users[0]: []}, block=top) == [[], plain[1]]
 
 
-def test_a_dict_of_anything_else_is_still_a_flat_list():
-    assert set(MODEL.recommend(["ghost"], allow={"i1": 5, "i2": "two"})[0]) == {"i1", "i2"}
+@pytest.mark.parametrize("name", ["allow", "block"])
+@pytest.mark.parametrize("given", [{"i1": 0.5}, {"u1": "i3"}, {"u1": ["i1"], "u2": "i2"}])
+def test_a_dict_of_anything_but_lists_is_refused(name, given):
+    with pytest.raises(InputError, match=rf"A dict as {name} must hold a list .* list\({name}\)"):
+        MODEL.recommend(["u1", "u2"], **{name: given})
+
+
+def test_none_in_a_dict_restricts_nothing_and_an_empty_dict_allows_nothing():
+    assert MODEL.recommend(["u1"], allow={"u1": None}) == MODEL.recommend(["u1"])
+    assert MODEL.recommend(["u1"], allow={}) == [[]]
 
 
 def test_mistakes_in_lists_are_named():
     with pytest.raises(InputError, match="one list for each of the 2 queries"):
         MODEL.recommend(["u1", "u2"], block=[["i1"]])
-    with pytest.raises(InputError, match="allow must be a list of ids"):
-        MODEL.recommend(["u1", "u2"], allow={"u1": ["i1"], "u2": "i2"})
     with pytest.warns(UnknownIdWarning, match="block list are ignored: 'nil'") as caught:
         MODEL.recommend(["u1"], block={"u1": ["nil"]})
     assert caught[0].filename == __file__

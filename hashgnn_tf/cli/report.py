@@ -89,6 +89,7 @@ INSPECT = Command(
     summary="Shows how DATA is read: the columns chosen, the rows dropped, and what is left.",
     example="hashgnn inspect ratings.csv --min_rating=4",
     groups=(InspectFlags, Output, *READING),
+    rare=RARE_READING - {"rating_column", "time_column", "format", "delimiter", "header"},
     run=inspect,
 )
 EVALUATE = Command(

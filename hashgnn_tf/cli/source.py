@@ -55,7 +55,7 @@ def parse_moment(flag: str, text: str) -> float:
 
 
 READING = (DataDir, ReadOptions)
-RARE_READING = flags_except(
+RARE_READING = flags_except(DataDir) | flags_except(
     ReadOptions,
     "user_column",
     "item_column",

@@ -119,22 +119,9 @@ class Ranker:
         rows, scores = np.empty((len(codes), k), np.int64), np.empty((len(codes), k), np.float32)
 
         def rerank(part: slice, nearest: np.ndarray, least_votes: float) -> None:
-            if self._neighbours is None or history is None:
-                (starts, listed), counted = lists.without_padding(nearest), None
-            else:
-                starts, listed, counted = self._neighbours.count(
-                    votes.join_neighbours,
-                    _part(history, part),
-                    weights,
-                    nearest,
-                    (_part(excluded, part).starts, excluded.values),
-                    self._everything if lanes is None else lanes,
-                    np.float32(least_votes),
-                )
-            scored = self._float_scores(search, queries[part], starts, listed, counted)
-            best = keys.best_keys(starts, listed, scored, k)
-            best.sort()
-            keys.split_keys(best, rows[part], scores[part])
+            voters = None if history is None else (_part(history, part), weights, least_votes)
+            eligible, out = (_part(excluded, part), lanes), (rows[part], scores[part])
+            self._rerank(search, queries[part], nearest, voters, eligible, out)
 
         if search == "continuous":
             biases = self._biases if allowed is None else np.where(allowed, self._biases, -np.inf)
@@ -158,6 +145,23 @@ class Ranker:
         most = min(_QUERIES_AT_A_TIME, _CANDIDATES_AT_A_TIME // wanted)
         threads.run_all(pick_and_rerank, threads.row_slices(len(codes), most))
         return rows, scores
+
+    def rank_unseen(
+        self,
+        codes: np.ndarray,
+        embeddings: np.ndarray,
+        seen: Ragged,
+        weights: np.ndarray,
+        k: int,
+        candidates: int,
+    ) -> Ranking:
+        """Hierarchical `rank` in one part, where `seen` is left out and votes. Checks nothing."""
+        queries, wanted = read_only(embeddings), max(k, min(candidates, len(self._biases)))
+        nearest, _ = self._by_code.nearest(self._picker, codes, queries, wanted, seen, None)
+        out = np.empty((len(codes), k), np.int64), np.empty((len(codes), k), np.float32)
+        voters = seen, weights, JOINING_VOTES
+        self._rerank("hierarchical", queries, nearest, voters, (seen, None), out)
+        return out
 
     def pair_scores(
         self,
@@ -186,6 +190,34 @@ class Ranker:
     @functools.cached_property
     def _everything(self) -> np.ndarray:
         return layout.as_plane(np.ones(len(self._biases), bool))
+
+    def _rerank(
+        self,
+        search: str,
+        queries: np.ndarray,
+        nearest: np.ndarray,
+        voters: tuple[Ragged, np.ndarray, float] | None,
+        eligible: tuple[Ragged, np.ndarray | None],
+        out: Ranking,
+    ) -> None:
+        """`voters` is the histories, their weights, and the votes above which an item joins."""
+        if self._neighbours is None or voters is None:
+            (starts, listed), counted = lists.without_padding(nearest), None
+        else:
+            (history, weights, least_votes), (excluded, lanes) = voters, eligible
+            starts, listed, counted = self._neighbours.count(
+                votes.join_neighbours,
+                history,
+                weights,
+                nearest,
+                (excluded.starts, excluded.values),
+                self._everything if lanes is None else lanes,
+                np.float32(least_votes),
+            )
+        scored = self._float_scores(search, queries, starts, listed, counted)
+        best = keys.best_keys(starts, listed, scored, out[0].shape[1])
+        best.sort()
+        keys.split_keys(best, *out)
 
     def _float_scores(
         self,

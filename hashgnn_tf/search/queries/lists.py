@@ -9,6 +9,7 @@ from hashgnn_tf.errors import InputError
 from hashgnn_tf.search.engine import Engine
 from hashgnn_tf.search.queries.filters import Filters, Ids, Listed, warn_unknown
 from hashgnn_tf.search.queries.people import People
+from hashgnn_tf.search.queries.plain import PlainQueries
 from hashgnn_tf.search.queries.where import Condition, Where, matching, parse
 from hashgnn_tf.search.ranker import Ranking
 from hashgnn_tf.search.recent import Recent
@@ -42,7 +43,7 @@ class ListQueries:
 
     def __init__(self, tables: Tables) -> None:
         self.tables, self.engine = tables, Engine(tables)
-        self._people = People(self.engine)
+        self._people, self._plain = People(self.engine), PlainQueries(self.engine)
         self._masks: Recent[tuple[Condition, ...], np.ndarray] = Recent(_MASKS_KEPT)
 
     def recommend(
@@ -59,9 +60,17 @@ class ListQueries:
         popularity: float = 1.0,
     ) -> Recommendations:
         """Each user's best unseen items. An unknown user gets popular ones, with a warning."""
-        ids, filters = as_ids("users", users), self._item_filters(allow, block, where)
+        ids = as_ids("users", users)
+        rows = self.tables.user_ids.rows(ids)
+        unfiltered = allow is None and block is None and where is None and not include_seen
+        as_trained = candidates is None and type(popularity) is float and popularity == 1
+        plain = unfiltered and as_trained and search == "hierarchical"
+        if plain and (result := self._plain.recommend(ids, rows, k)) is not None:
+            return result
         request = Request(k, search, candidates, None, include_seen, popularity)
-        result = self._for_users(ids, self.tables.user_ids.rows(ids), filters.apply(request, ids))
+        result = self._for_users(
+            ids, rows, self._item_filters(allow, block, where).apply(request, ids)
+        )
         warn_unknown("Unknown users get popular items", ids, result.known)
         return result
 

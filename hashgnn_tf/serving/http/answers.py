@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from hashgnn_tf.search.queries.explanation import Explanation
-from hashgnn_tf.search.ranker import CANDIDATES
 from hashgnn_tf.search.recommender import Recommender
 from hashgnn_tf.search.results import Recommendations
 from hashgnn_tf.serving.http.tensors import LOWEST_SCORE
@@ -17,29 +16,31 @@ Options = dict[str, Any]
 
 
 def for_users(model: Recommender, rows: Columns, options: Options) -> Columns:
-    return _ranked(model.recommend, rows["user_id"], rows["k"], options)
+    return _ranked(model, model.recommend, rows["user_id"], rows["k"], options)
 
 
 def from_history(model: Recommender, rows: Columns, options: Options) -> Columns:
-    return _ranked(model.recommend_from_history, _unpadded(rows["item_id"]), rows["k"], options)
+    return _ranked(
+        model, model.recommend_from_history, _unpadded(rows["item_id"]), rows["k"], options
+    )
 
 
 def recommend(model: Recommender, rows: Columns, options: Options) -> Columns:
     blocks = _unpadded(rows["block"])
     each = {"block": blocks} if any(blocks) else {}
-    return _ranked(model.recommend, rows["user_id"], rows["k"], options, **each)
+    return _ranked(model, model.recommend, rows["user_id"], rows["k"], options, **each)
 
 
 def similar_items(model: Recommender, rows: Columns, options: Options) -> Columns:
-    return _ranked(model.similar_items, rows["item_id"], rows["k"], options)
+    return _ranked(model, model.similar_items, rows["item_id"], rows["k"], options)
 
 
 def similar_users(model: Recommender, rows: Columns, options: Options) -> Columns:
-    return _ranked(model.similar_users, rows["user_id"], rows["k"], options)
+    return _ranked(model, model.similar_users, rows["user_id"], rows["k"], options)
 
 
 def audience(model: Recommender, rows: Columns, options: Options) -> Columns:
-    return _ranked(model.audience, rows["item_id"], rows["k"], options)
+    return _ranked(model, model.audience, rows["item_id"], rows["k"], options)
 
 
 def score(model: Recommender, rows: Columns, options: Options) -> Columns:
@@ -80,6 +81,7 @@ def _explained(
 
 
 def _ranked(
+    model: Recommender,
     query: Callable[..., Recommendations],
     subjects: list[Any],
     ks: list[int],
@@ -91,9 +93,10 @@ def _ranked(
         found = query(subjects, ks[0], **options, **each)
         return {f"{found.answer}_id": found, "score": found.scores, "known": found.known}
     # A k above the candidates widens the search, so such a row must not share it with others.
+    candidates = model.tables.scoring.candidates_for(options.get("candidates"))
     rows_by_width = collections.defaultdict(list)
     for row, k in enumerate(ks):
-        rows_by_width[max(k, options.get("candidates", CANDIDATES))].append(row)
+        rows_by_width[max(k, candidates)].append(row)
     results: Columns = collections.defaultdict(lambda: [None] * len(ks))
     for rows in rows_by_width.values():
         own = {name: [values[row] for row in rows] for name, values in each.items()}

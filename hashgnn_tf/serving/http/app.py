@@ -65,7 +65,6 @@ def build_app(live: LiveModel, name: str) -> ASGIApp:
 
     async def app(scope: Scope, receive: Receive, send: Send) -> None:
         if scope.get("path") == usual_path and scope.get("method") == "POST":
-            scope["path_params"] = {"name": name}
             await predict(scope, receive, send)
         else:
             await routed(scope, receive, send)

@@ -26,7 +26,9 @@ class Predict:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         start, call, status = time.perf_counter(), None, 200
         try:
-            model = (await self._servable.find(**scope["path_params"])).model
+            # The usual path names no version, and `app` has matched its name.
+            served = None if "path_params" in scope else self._servable.newest()
+            model = (served or await self._servable.find(**scope.get("path_params", {}))).model
             _check_length(int(dict(scope["headers"]).get(b"content-length", 0)))
             body = bytearray()
             more = await _read(receive, body, scheduling.SMALL_BODY_BYTES)

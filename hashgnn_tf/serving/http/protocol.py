@@ -1,5 +1,6 @@
 """The bodies of TensorFlow Serving's REST protocol: requests in, replies out."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import orjson
@@ -41,6 +42,21 @@ def read_call(body: bytes | bytearray) -> Call:
         raise InputError(f"JSON Parse error: {error}") from error
     if type(request) is not dict:
         raise InputError(f"The body must be a JSON object. Received: {quoted(request)}")
+    return _usual_call(request) or _any_call(request)
+
+
+def _usual_call(request: dict[str, Any]) -> Call | None:
+    """One user and a k, which is most requests, without the general checks."""
+    inputs = request.get("inputs")
+    if len(request) == 1 and type(inputs) is dict and len(inputs) == 2:
+        users, k = inputs.get("user_id", []), inputs.get("k")
+        single = type(users) is list and len(users) == 1 and type(users[0]) is str
+        if single and type(k) is int and 0 < k <= MAX_K:
+            return Call(DEFAULT, SIGNATURES[DEFAULT], {"user_id": users, "k": [k]}, {}, 1, k, False)
+    return None
+
+
+def _any_call(request: dict[str, Any]) -> Call:
     name = request.get("signature_name", "")
     if type(name) is not str or (name := name or DEFAULT) not in SIGNATURES:
         raise InputError(
@@ -130,6 +146,22 @@ def to_json(value: Any) -> bytes:
 
 def reply(call: Call, results: Columns) -> bytes:
     return _wrapped(call, _arranged(call, results))
+
+
+def replies(calls: list[Call], results: Columns) -> Iterator[bytes]:
+    """The reply to each of some calls of one signature, whose rows were answered together."""
+    outputs, start, width = calls[0].signature.outputs, 0, calls[0].width
+    columns = [(name, results[name]) for name in outputs]
+    lists = [values for name, values in columns if outputs[name].rank == 2]
+    # If the first list of a row is full, so are its others.
+    full = not lists or min(map(len, lists[0])) == width
+    for call in calls:
+        end = start + call.size
+        own, start = {name: values[start:end] for name, values in columns}, end
+        if full and call.width == width and not call.by_row:
+            yield to_json({"outputs": own})
+        else:
+            yield reply(call, own)
 
 
 def reply_part(call: Call, results: Columns) -> dict[str, orjson.Fragment]:

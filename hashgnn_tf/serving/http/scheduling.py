@@ -47,7 +47,7 @@ class SmallCalls:
         key = model, call.signature, protocol.to_json(call.options) if call.options else None
         if key not in self._groups:
             self._groups[key] = []
-            loop.call_soon(self._gather, model, key, 0)
+            loop.call_soon(self._gather, model, key, 1)
         reply = loop.create_future()
         self._groups[key].append((call, reply))
         return reply
@@ -59,15 +59,15 @@ class SmallCalls:
             self._answer_group(model, self._groups.pop(key))
 
     def _answer_group(self, model: Recommender, waiting: _Waiting) -> None:
-        first, start = waiting[0][0], 0
+        calls = [call for call, _ in waiting]
+        first, rows = calls[0], calls[0].rows
         try:
-            rows = {n: [row for call, _ in waiting for row in call.rows[n]] for n in first.rows}
+            if len(calls) > 1:
+                rows = {name: [row for call in calls for row in call.rows[name]] for name in rows}
             results = first.signature.answer(model, rows, first.options)
-            for call, reply in waiting:
-                own = {name: values[start : start + call.size] for name, values in results.items()}
-                start += call.size
+            for (_, reply), body in zip(waiting, protocol.replies(calls, results), strict=True):
                 if not reply.done():
-                    reply.set_result(protocol.reply(call, own))
+                    reply.set_result(body)
         except Exception as error:  # The options are at fault, and all of the group have them.
             for _, reply in waiting:
                 if not reply.done():

@@ -11,13 +11,18 @@ class Servable:
     def __init__(self, live: LiveModel, name: str) -> None:
         self._live, self._name = live, name
 
-    async def find(self, name: str, version: str | None = None) -> Served:
+    def newest(self) -> Served | None:
+        return self._live.served
+
+    async def find(self, name: str | None = None, version: str | None = None) -> Served:
         """Waits for the first model, so a client may ask as soon as the port is open."""
         while (served := self._live.served) is None:
             if self._live.given_up:
                 raise HTTPException(503, "The server is stopping, and has no model.")
             await asyncio.sleep(0.05)
-        if name != self._name or (version and version.lstrip("0") != str(served.version)):
+        if name not in (None, self._name) or (
+            version and version.lstrip("0") != str(served.version)
+        ):
             wanted = f"Specific({name}, {version})" if version else f"Latest({name})"
             raise HTTPException(
                 404,

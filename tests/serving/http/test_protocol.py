@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 import hashgnn_tf as hg
 from hashgnn_tf.serving.http import protocol
 from hashgnn_tf.serving.http.signatures import SIGNATURES
+from tests.helpers import random_recommender
 
 pytestmark = pytest.mark.filterwarnings("ignore::hashgnn_tf.errors.UnknownIdWarning")
 LOWEST = np.finfo(np.float32).min
@@ -252,3 +253,25 @@ def test_the_saved_model_has_the_same_signatures_and_answers(site, untrained, tm
         assert found["known"] == expected["known"].numpy().tolist()
         assert found["item_id"] == expected["item_id"].numpy().astype(str).tolist()
         np.testing.assert_allclose(found["score"], expected["score"], rtol=1e-6, atol=1e-5)
+
+
+@pytest.mark.parametrize("k", [1, protocol.MAX_K])
+def test_the_usual_request_is_read_as_any_other(k):
+    request = {"inputs": {"user_id": ["u1"], "k": k}}
+    assert protocol._usual_call(request) == protocol._any_call(request)
+
+
+@pytest.mark.parametrize("compressed", [False, True])
+def test_the_models_own_candidates_count_for_each_row(new_site, planted, compressed):
+    model = random_recommender(planted, cosine=True, candidates=5)
+    model = model.compress() if compressed else model
+    model.save(new_site.live.folder)
+    new_site.live.load()
+    [own] = model.recommend(["u1"], 3, candidates=5)
+    assert [own] != model.recommend(["u1"], 3, candidates=200)
+    assert new_site.predict({"inputs": ONE})[1]["outputs"]["item_id"] == [own]
+    inputs = {"user_id": ["u1", "u2"], "k": [3, 200], "block": [[], []]}
+    _, reply = new_site.predict({"signature_name": "recommend", "inputs": inputs})
+    assert reply["outputs"]["item_id"][0][:3] == own
+    _, reply = new_site.predict({"inputs": ONE, "options": {"search": "asymmetric"}})
+    assert reply["outputs"]["item_id"] == model.recommend(["u1"], 3, search="asymmetric")

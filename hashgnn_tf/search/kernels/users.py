@@ -1,0 +1,34 @@
+"""Fetches and checks a few users' histories in one pass. In NumPy that takes some thirty calls."""
+
+import numpy as np
+
+from hashgnn_tf.search.kernels.compiling import compiled
+
+
+@compiled()
+def histories(
+    starts: np.ndarray,
+    items: np.ndarray,
+    item_count: int,
+    users: np.ndarray,
+    embeddings: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+    """The starts and items of these users' lists, and a weight of one for each item.
+
+    None unless each has a vector in `embeddings`, and a rising list of the catalogue's items.
+    """
+    own_starts = np.zeros(len(users) + 1, np.int64)
+    for q, user in enumerate(users):
+        if user < 0 or not 0 <= starts[user] < starts[user + 1] <= len(items):
+            return None
+        if not embeddings[q].any():
+            return None
+        own_starts[q + 1] = own_starts[q] + starts[user + 1] - starts[user]
+    own = np.empty(own_starts[-1], np.int32)
+    for q, user in enumerate(users):
+        last = -1
+        for place, item in enumerate(items[starts[user] : starts[user + 1]]):
+            if not last < item < item_count:
+                return None
+            own[own_starts[q] + place] = last = item
+    return own_starts, own, np.ones(len(own), np.float32)

@@ -1,0 +1,52 @@
+"""`PlainQueries`: a short way to the commonest answer, whose cost is otherwise mostly fixed."""
+
+import numpy as np
+
+from hashgnn_tf.data.ragged import Ragged
+from hashgnn_tf.search import threads
+from hashgnn_tf.search.engine import Engine
+from hashgnn_tf.search.kernels.users import histories
+from hashgnn_tf.search.ranking.quantised import read_only
+from hashgnn_tf.search.results import Recommendations
+
+_MOST_CANDIDATES = 2**15  # Over all users. More are better ranked in parts.
+
+
+class PlainQueries:
+    """`recommend` with no keyword but k, by the same kernels and so with the same results."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine, tables = engine, engine.tables
+        self._possible = tables.scoring.hashed and tables.only_seen is None
+        self._weighted = tables.weight is not None or tables.age is not None
+        self._item_count = len(tables.item_ids)
+        self._seen = read_only(tables.seen.starts), read_only(tables.seen.values)
+
+    def recommend(self, ids: list[str], rows: np.ndarray, k: int) -> Recommendations | None:
+        """None leaves it to the general way, as for an unknown user or a batch worth threads."""
+        tables, count = self._engine.tables, len(ids)
+        scoring = tables.scoring
+        if not (
+            self._possible
+            and type(k) is int
+            and 0 < k <= self._item_count
+            and 0 < count * max(k, scoring.candidates) <= _MOST_CANDIDATES
+            and (count == 1 or threads.thread_count() == 1)
+        ):
+            return None
+        embeddings = np.ascontiguousarray(tables.users.embeddings[rows], np.float32)
+        if (own := histories(*self._seen, self._item_count, rows, embeddings)) is None:
+            return None
+        starts, items, weights = own
+        if self._weighted and (interests := tables.pairs.take(rows).interests(scoring)) is not None:
+            weights[:] = interests
+        codes, seen = tables.users.codes.take(rows, 0), Ragged(starts, items)
+        ranking = self._engine.ranker.rank_unseen(
+            codes, embeddings, seen, weights, k, scoring.candidates
+        )
+        found = ranking[0].ravel()
+        if -1 in found[k - 1 :: k].tolist():
+            return Recommendations.from_ranking(ranking, tables.item_ids, ids, np.ones(count, bool))
+        lists = tables.item_ids.ids(found).reshape(count, k).tolist()
+        scores = [ranking[1][place] for place in range(count)]
+        return Recommendations(lists, queries=ids, scores=scores, known=[True] * count)

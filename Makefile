@@ -1,13 +1,14 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+FLOORS = build/floors
 READY = $(VENV)/.installed
 
-.PHONY: install demo test lint
+.PHONY: install demo test test-floors lint
 
 install: $(READY)
 
-$(READY): requirements.txt setup.py
+$(READY): requirements.txt setup.py hashgnn_tf/requirements.py
 	$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Needs Python 3.11+: make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet -r requirements.txt -e '.[bench,dev]'
@@ -19,6 +20,12 @@ demo: $(READY)
 
 test: $(READY)
 	$(BIN)/python -m pytest -q -n 2
+
+# The tests, with each direct dependency at the lowest version that setup.py allows. Needs uv.
+test-floors:
+	uv venv --quiet --clear --python $(PYTHON) $(FLOORS)
+	uv pip install --quiet --python $(FLOORS) --resolution lowest-direct --all-extras -r setup.py
+	PYTHONPATH="$(CURDIR)" $(FLOORS)/bin/python -m pytest -q -n 2
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -1,10 +1,12 @@
 import re
+import runpy
 from pathlib import Path
 
 from setuptools import find_packages, setup
 
 HERE = Path(__file__).parent
 SOURCE = (HERE / "hashgnn_tf" / "__init__.py").read_text(encoding="utf-8")
+NEEDS = runpy.run_path(str(HERE / "hashgnn_tf" / "requirements.py"))
 
 setup(
     name="hashgnn-tf",
@@ -15,22 +17,7 @@ setup(
     packages=find_packages(include=["hashgnn_tf", "hashgnn_tf.*"]),
     package_data={"hashgnn_tf": ["py.typed", "serving/http/page/*"]},
     python_requires=">=3.11",
-    install_requires=[
-        "absl-py>=2.1,<3",
-        "llvmlite>=0.50",
-        "matplotlib>=3.9,<4",
-        "numba>=0.68,<1",
-        "numpy>=2.0,<3",
-        "pandas>=3.0,<4",
-        "psutil>=6",
-        "pyarrow>=18",
-        "scipy>=1.13,<2",
-        "tensorboard>=2.22,<3",
-        "tensorflow>=2.22,<2.23",
-        "tensorflow-gnn>=1.0.3,<2",
-        "tf-keras>=2.22,<2.23",
-        "tqdm>=4.66,<5",
-    ],
+    install_requires=NEEDS["QUERIES"] + NEEDS["TRAINING"],
     extras_require={
         "bench": [
             "faiss-cpu>=1.16",
@@ -51,14 +38,7 @@ setup(
             "selenium>=4.51",
             "usearch>=2.26",
         ],
-        "serve": [
-            "httptools>=0.9",
-            "orjson>=3.13",
-            "prometheus-client>=0.27",
-            "starlette>=1.11,<2",
-            "uvicorn>=0.58,<1",
-            "uvloop>=0.24; sys_platform != 'win32'",
-        ],
+        "serve": NEEDS["SERVER"],
     },
     entry_points={"console_scripts": ["hashgnn = hashgnn_tf.cli.main:main"]},
 )

@@ -1,10 +1,11 @@
 """TensorFlow, with TF-GNN and the Keras 2 that it needs."""
 
-from hashgnn_tf import startup
+from hashgnn_tf import installed, startup
 from hashgnn_tf.errors import TrainingError
 
 __all__ = ["keras", "tf", "tfgnn"]
 
+installed.check_training()
 startup.prefer_keras_2()
 with startup.without_start_up_noise():
     from hashgnn_tf.bare_backend import tf

@@ -1,9 +1,10 @@
 """TensorFlow without Keras and TF-GNN, for exports. It works beside either version of Keras."""
 
-from hashgnn_tf import startup
+from hashgnn_tf import installed, startup
 
 __all__ = ["tf"]
 
+installed.check_tensorflow()
 with startup.without_start_up_noise():
     import tensorflow as tf
 

@@ -17,6 +17,10 @@ class TrainingError(HashGNNError, RuntimeError):
     """Training cannot start or cannot go on."""
 
 
+class MissingPackageError(HashGNNError, ImportError):
+    """What was asked needs a package that this install has left out."""
+
+
 class WriteError(HashGNNError, OSError):
     """A file or folder could not be written. `errno` is the system's, where it gave one."""
 

@@ -5,6 +5,7 @@ import dataclasses
 import json
 from typing import Any
 
+from hashgnn_tf import installed
 from hashgnn_tf.atomic import as_path
 from hashgnn_tf.cli.command import Command, flags_except
 from hashgnn_tf.cli.source import RARE_READING, READING, AttributeFlags, DataDir
@@ -51,6 +52,7 @@ def train(
 ) -> None:
     if not flags.out:
         raise InputError("Name a folder for the model with --out=DIR.")
+    installed.check_training()  # Before a long read, or a download.
     data = load_dataset(source, place.data_dir, **vars(options))
     data = attach_attributes(data, *tables.read())
     recommender = api.train(data, **vars(flags), **method.keywords(settings))

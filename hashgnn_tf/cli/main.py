@@ -5,7 +5,8 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from hashgnn_tf import __version__
+from hashgnn_tf import __version__, installed, requirements
+from hashgnn_tf.errors import MissingPackageError
 
 _COMMANDS = {
     "inspect": ("report", "show how a log is read"),
@@ -30,16 +31,26 @@ _USAGE = "\n".join(
         "\nExample:\n  hashgnn train demo --out=runs/first",
         "  hashgnn recommend runs/first --users=u1",
         "\n`hashgnn COMMAND --help` lists a command's flags.",
+        "`hashgnn --requirements` lists what queries and the server need, for pip.",
     ]
 )
+_PRINTED = {
+    **dict.fromkeys(["-h", "--help", "help"], _USAGE),
+    "--version": __version__,
+    "--requirements": "\n".join(requirements.QUERIES + requirements.SERVER),
+}
 
 
 def main(argv: Sequence[str] | None = None) -> NoReturn:
     name, *rest = (sys.argv[1:] if argv is None else argv) or ["--help"]
-    if name in ("-h", "--help", "help", "--version"):
-        print(__version__ if name == "--version" else _USAGE)
+    if name in _PRINTED:
+        print(_PRINTED[name])
         sys.exit(0)
     if name not in _COMMANDS:
         sys.exit(f"Error: {name!r} is not a command. The commands are {', '.join(_COMMANDS)}.")
+    try:
+        installed.check_queries()
+    except MissingPackageError as error:
+        sys.exit(f"Error: {error}")
     module = importlib.import_module(f"hashgnn_tf.cli.{_COMMANDS[name][0]}")
     sys.exit(getattr(module, name.upper()).main(rest))

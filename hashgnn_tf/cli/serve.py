@@ -1,14 +1,11 @@
 """The `serve` command."""
 
 import dataclasses
-import importlib.util
 import os
 
+from hashgnn_tf import installed
 from hashgnn_tf.cli.command import Command
-from hashgnn_tf.errors import HashGNNError
 from hashgnn_tf.settings import setting
-
-_NEEDED = ("orjson", "prometheus_client", "starlette", "uvicorn")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -19,11 +16,7 @@ class ServeFlags:
 
 
 def serve(folder: str, flags: ServeFlags) -> None:
-    if missing := [name for name in _NEEDED if importlib.util.find_spec(name) is None]:
-        raise HashGNNError(
-            f"The server needs {', '.join(missing)}. Install the extra `serve`, as with: "
-            "pip install '.[serve]'"
-        )
+    installed.check_server()
     # Waking a thread costs more than a small batch does, and a large one must leave a core free.
     os.environ.setdefault("NUMBA_NUM_THREADS", "1")
     from hashgnn_tf.serving.http import server

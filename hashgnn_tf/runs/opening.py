@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 
-from hashgnn_tf import atomic, forks, heap, startup
+from hashgnn_tf import atomic, forks, heap, installed, startup
 from hashgnn_tf.errors import HashGNNError
 from hashgnn_tf.methods.base import Size
 from hashgnn_tf.runs.folder import RunFolder
@@ -23,6 +23,7 @@ def open_run(
     keep_finished: bool = False,
 ) -> Iterator[RunFolder]:
     """The folder of the run that this plan makes. Of workers, only the chief's."""
+    installed.check_training()
     forks.check_not_forked()
     cluster, method, identity = role(), plan.method, plan.identity()
     heap.release()  # What reading left behind would count as taken.

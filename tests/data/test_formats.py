@@ -230,7 +230,7 @@ def test_a_workbook_has_dates_and_needs_its_extra(read, monkeypatch):
     content = workbook(log=[["user", "item", "date"], ["007", 8.0, datetime.datetime(1970, 1, 2)]])
     assert (pairs_of(read(content)), read(content).times.tolist()) == ([("007", "8")], [86400])
     monkeypatch.setitem(sys.modules, "openpyxl", None)
-    with pytest.raises(InputError, match=r"hashgnn-tf\[excel\]"):
+    with pytest.raises(InputError, match=r"pip install openpyxl"):
         read(content)
 
 

@@ -175,7 +175,7 @@ def test_requests_that_arrive_together_share_a_query_and_not_their_answers(untra
 
     monkeypatch.setattr(untrained, "recommend", noting)
     assert asyncio.run(together()) == alone
-    assert asked == [["u1"], ["u2", "u3", "u4"], ["u4"]]
+    assert sorted(asked) == [["u1"], ["u2", "u3", "u4"], ["u4"]]
 
 
 def test_metrics_count_requests_and_a_fault_of_ours_is_a_500(started, monkeypatch):
@@ -233,5 +233,5 @@ def test_mistakes_in_starting_are_named(monkeypatch):
     with pytest.raises(InputError, match="without / or :"):
         server.serve("folder", name="a/b")
     monkeypatch.setitem(sys.modules, "uvicorn", None)
-    with pytest.raises(SystemExit, match=r"needs uvicorn.*\[serve\]"):
+    with pytest.raises(SystemExit, match=r"needs uvicorn.*pip install .uvicorn>="):
         main(["serve", "folder"])

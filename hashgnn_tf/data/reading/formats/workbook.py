@@ -28,7 +28,7 @@ def csv_lines(stream: IO[bytes], sheet: str | None, notes: list[str]) -> Iterato
         import openpyxl
     except ImportError:
         raise InputError(
-            "It is an Excel workbook, which needs openpyxl: pip install 'hashgnn-tf[excel]'. Or "
+            "It is an Excel workbook, which needs openpyxl: pip install openpyxl. Or "
             "save the sheet as CSV."
         ) from None
     with _blaming_the_file():

@@ -39,7 +39,7 @@ _KIB_PER_GIB = 2**20
 class ScaleFlags:
     scales: str = setting("0.1,1", "Shares of that graph's size, as a,b.")
     method: str = setting("hashgnn_plus", "hashgnn_plus or hashgnn.")
-    epochs: int = setting(2, "The same at every size.")
+    epochs: int | None = setting(None, "By default the method's own: 2 for hashgnn_plus.")
     folder: str = setting("runs/scale", "For the logs and models: 15 GB at full size.")
     out: str = setting("runs/scale.json", "The results file, which is resumed.")
 
@@ -49,7 +49,15 @@ def command(*arguments: object) -> dict[str, Any]:
     seconds, (_, status, usage) = timed(lambda: os.wait4(process.pid, 0))
     if status:
         raise hg.HashGNNError(f"This failed: python {' '.join(map(str, arguments))}")
-    return {"seconds": seconds, "peak_gib": usage.ru_maxrss / _KIB_PER_GIB}
+    return {"seconds": seconds} | _used(usage)
+
+
+def _used(usage: resource.struct_rusage) -> dict[str, float]:
+    """Unlike the time on the clock, these hardly depend on what else the machine is doing."""
+    return {
+        "cpu_seconds": usage.ru_utime + usage.ru_stime,
+        "peak_gib": usage.ru_maxrss / _KIB_PER_GIB,
+    }
 
 
 def apart(stage: Callable[..., dict[str, Any]], *arguments: Any) -> dict[str, Any]:
@@ -60,7 +68,7 @@ def apart(stage: Callable[..., dict[str, Any]], *arguments: Any) -> dict[str, An
 def _with_peak(stage: Callable[..., dict[str, Any]], *arguments: Any) -> dict[str, Any]:
     hg.show_progress()
     row = stage(*arguments)
-    return row | {"peak_gib": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / _KIB_PER_GIB}
+    return row | _used(resource.getrusage(resource.RUSAGE_SELF))
 
 
 def train(log: Path, run: Path, flags: ScaleFlags) -> dict[str, Any]:
@@ -84,7 +92,7 @@ def train(log: Path, run: Path, flags: ScaleFlags) -> dict[str, Any]:
 
 
 def epoch_seconds(run: Path) -> float:
-    """The mean, with the tracing, and with a validation check for each epoch."""
+    """The mean, with the tracing and any validation checks."""
     from tensorboard.backend.event_processing.plugin_event_accumulator import EventAccumulator
 
     events = EventAccumulator(str(run / CURVES)).Reload()
@@ -93,13 +101,13 @@ def epoch_seconds(run: Path) -> float:
 
 
 def popularity(model: hg.Recommender, test: hg.Interactions) -> dict[str, float]:
-    tables = model.tables
+    tables, best = model.tables, np.argsort(-model.tables.item_degrees, kind="stable")
     users = tables.user_ids.rows(test.user_ids[test.users].tolist())
     items = tables.item_ids.rows(test.item_ids[test.items].tolist())
 
     def unseen(user: int) -> np.ndarray:
         seen = tables.seen.take(np.array([user])).values
-        return np.setdiff1d(np.arange(_K + len(seen)), seen)[:_K]  # The popular items come first.
+        return np.setdiff1d(best[: _K + len(seen)], seen, assume_unique=True)[:_K]
 
     relevant = Ragged.from_pairs(users, items, len(tables.user_ids))
     return mean_metrics(lambda rows: np.array([unseen(row) for row in rows]), relevant, [20, _K])
@@ -123,7 +131,7 @@ def serve(run: Path) -> dict[str, Any]:
 
 def stages(scale: str, folder: Path, results: Results, flags: ScaleFlags) -> dict[str, Any]:
     log = folder / f"generated-{scale}.csv"
-    run = folder / f"{flags.method}-{scale}-epochs{flags.epochs}"
+    run = folder / (f"{flags.method}-{scale}" + f"-epochs{flags.epochs}" * bool(flags.epochs))
     if not log.exists():
         command(_GENERATE, log, f"--scale={scale}")
     ours = command, "-m", "hashgnn_tf"
@@ -149,7 +157,9 @@ def benchmark(flags: ScaleFlags) -> None:
     measured = {scale: stages(scale, folder, results, flags) for scale in scales}
     for (small, less), (large, more) in itertools.pairwise(measured.items()):
         for stage in less:
-            time, memory = (more[stage][key] / less[stage][key] for key in ("seconds", "peak_gib"))
+            time, memory = (
+                more[stage][key] / less[stage][key] for key in ("cpu_seconds", "peak_gib")
+            )
             print(
                 f"{stage}, {large} against {small}: {time:.1f}x the time, {memory:.1f}x the memory"
             )

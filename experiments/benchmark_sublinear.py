@@ -109,7 +109,7 @@ if __name__ == "__main__":
         name="python experiments/benchmark_sublinear.py",
         arguments=("DIR",),
         summary=__doc__,
-        example="python experiments/benchmark_sublinear.py runs/scale/hashgnn_plus-1-epochs2",
+        example="python experiments/benchmark_sublinear.py runs/scale/hashgnn_plus-1",
         groups=(SublinearFlags,),
         run=benchmark,
     ).main(sys.argv[1:])

@@ -38,10 +38,9 @@ CHANGES: dict[str, dict[str, Any]] = {
     "offsets": {"offsets": False},
     "guidance (p = 0)": {"p_start": 0.0, "p_end": 0.0},
     "signs in training (p = 1)": {"p_start": 1.0, "p_end": 1.0},
-    "spectral start": {"spectral_start": False},
     "softmax (the paper's loss instead)": {"kind": WithThePapersLoss, "negatives": 5},
-    "LightGCN (the paper's encoder instead)": {"encoder": "sage", "depth": 2},
-    "graph filter": {"graph_filter": False},
+    "LightGCN (the paper's encoder instead)": {"encoder": "sage"},
+    "neighbours": {"neighbours": False},
     "hiding the batch's edges": {"hide_batch": False},
     "masking a user's own items": {"mask_own": False},
     "user weights": {"weigh_users": False},
@@ -69,6 +68,7 @@ def benchmark(flags: AblationFlags, place: DataDir) -> None:
         Results(flags.out),
     )
     short: dict[str, Any] = {"epochs": flags.epochs, "tuned": (), "refit": False}
+    short |= {"temperature": 0.09, "graph_filter": False}
     setup = f"{Path(flags.dataset).name} {flags.split} epochs={flags.epochs}"
     for name, change in CHANGES.items():
         settings = short | change

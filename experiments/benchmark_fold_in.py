@@ -52,13 +52,13 @@ def compare(flags: FoldInFlags, place: DataDir) -> dict[str, Any]:
     new_users, new_items = (rng.random(n) < _LEFT_OUT for n in (known.user_count, known.item_count))
     # Fixed settings, so that the models differ in their data alone.
     fixed: dict[str, Any] = (
-        {"temperature": 0.11, "depth": 3, "hide_batch": True, "refit": False}
-        if flags.method == "hashgnn_plus"
-        else {}
+        {"temperature": 0.09, "depth": 2, "refit": False} if flags.method == "hashgnn_plus" else {}
     )
 
     def trained_without(pairs: np.ndarray) -> Recommender:
-        return train(known.select(~pairs), method=flags.method, epochs=flags.epochs, **fixed)
+        return train(
+            known.select(~pairs), method=flags.method, epochs=flags.epochs, use_time=False, **fixed
+        )
 
     whole = trained_without(np.zeros(len(known), bool))
     users_test, items_test = test.select(new_users[test.users]), test.select(new_items[test.items])

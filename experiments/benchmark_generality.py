@@ -60,7 +60,7 @@ def benchmark(flags: GeneralityFlags, place: DataDir) -> None:
     known = concatenate([split.train, split.validation])
     data, table = Path(flags.dataset).name, Path(flags.item_attributes).name
     paper = {"method": "hashgnn", "bits": 32}
-    for name, method in (("hashgnn", paper), ("hashgnn_plus", {})):
+    for name, method in (("hashgnn", paper), ("hashgnn_plus", {"use_time": False})):
         results.measure(f"{data} {name}", on_test, known, split.test, method)
         settings = method | {"item_attributes": flags.item_attributes}
         results.measure(f"{data} {name} {table}", on_test, known, split.test, settings)

@@ -37,6 +37,15 @@ class Size(NamedTuple):
     def nodes(self) -> int:
         return self.users + self.items
 
+    @property
+    def is_large(self) -> bool:
+        """Whole-graph steps are then too slow or too large, and so is training many times."""
+        return self.pairs > 5_000_000 or self.nodes > 400_000
+
+    @property
+    def is_dense(self) -> bool:
+        return self.pairs >= 0.005 * self.users * self.items
+
 
 class Learned(NamedTuple):
     """A trained model of any kind.

@@ -34,7 +34,7 @@ class FirstPlus(HashGNNPlus):
         implied = super().implied(given, size)
         temperature = self.temperature * min(1, 64 / self.bits) ** 0.25
         return implied | {
-            "graph_filter": "batches" not in implied,
+            "graph_filter": "watched" not in implied,
             "watched": True,
             "temperature": temperature,
         }

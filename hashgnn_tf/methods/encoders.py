@@ -8,12 +8,7 @@ from typing import Any
 
 from hashgnn_tf.data.generate import planted_interactions
 from hashgnn_tf.errors import InputError
-from hashgnn_tf.methods.lazy import (
-    distribution,
-    keras,
-    layers,
-    tfgnn,
-)
+from hashgnn_tf.methods.lazy import distribution, keras, layers, tfgnn
 
 INPUT_WIDTH, HIDDEN_WIDTH, OUTPUT_WIDTH = 64, 128, 68  # Of the encoders that have weights.
 

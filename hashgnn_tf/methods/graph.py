@@ -13,21 +13,13 @@ from hashgnn_tf.encoding.vectors import Outputs
 from hashgnn_tf.errors import InputError
 from hashgnn_tf.methods import encoders
 from hashgnn_tf.methods.base import FLOAT, Size
-from hashgnn_tf.methods.lazy import (
-    exact,
-    keras,
-    layers,
-    models,
-    neighbours,
-    subgraphs,
-)
+from hashgnn_tf.methods.lazy import exact, keras, layers, models, neighbours, subgraphs
 from hashgnn_tf.methods.network import INPUT_STDDEV, Network
 from hashgnn_tf.search.scoring import Scoring
 from hashgnn_tf.settings import choice, integer, number, setting
 
 _LINEAR_GAIN = 1.5
-# Beyond either bound, whole-graph steps are too slow or too large, and so is training many times.
-_LARGE_PAIRS, _LARGE_NODES = 5_000_000, 400_000
+_SAMPLER_BYTES = 2**30
 _OVERLAP = 16  # A subgraph is so much smaller than a full tree of samples for each pair.
 
 
@@ -100,7 +92,7 @@ class GraphNetwork(Network):
         return [name for name in super().accepted() if name not in lacking]
 
     def implied(self, given: Mapping[str, Any], size: Size | None) -> dict[str, Any]:
-        large = size is not None and (size.pairs > _LARGE_PAIRS or size.nodes > _LARGE_NODES)
+        large = size is not None and size.is_large
         if not given.get("sampled", self.fanout or (large and self.can_sample)):
             return {}
         tuned = tuple(name for name in self.tuned if name != "depth")  # A hop multiplies the cost.
@@ -134,11 +126,11 @@ class GraphNetwork(Network):
             tree = sum(itertools.accumulate(self.fanouts, operator.mul))
             step = 6 * row * min(nodes, self.batch_size * tree // _OVERLAP)
             step += self.loss_bytes(min(size.users, self.batch_size))
-            training = 2 * table + max(3 * outputs, 2 * row * nodes, step)
+            training = 2 * table + max(2 * outputs, 2 * row * nodes, step) + _SAMPLER_BYTES
         else:
             training = 4 * table + 8 * row * nodes + self.loss_bytes(size.users)
             training += 4 * row * size.pairs * self.kind.per_edge
-        return max(training, 5 * outputs) + (240 if self.fanout else 64) * size.pairs
+        return max(training, 4 * outputs) + 64 * size.pairs
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -9,10 +9,7 @@ import numpy as np
 from hashgnn_tf.data.interactions import Interactions
 from hashgnn_tf.encoding.vectors import Outputs, Vectors
 from hashgnn_tf.methods.base import Learned, Stage
-from hashgnn_tf.methods.lazy import (
-    keras,
-    layers,
-)
+from hashgnn_tf.methods.lazy import keras, layers
 from hashgnn_tf.methods.paper import GraphSAGE, HashGNN, PaperNetwork
 from hashgnn_tf.search.scoring import Scoring
 

@@ -14,16 +14,7 @@ from hashgnn_tf.data.interactions import Interactions
 from hashgnn_tf.encoding.vectors import Outputs
 from hashgnn_tf.errors import InputError
 from hashgnn_tf.methods.base import FLOAT, Learned, Method, Size, Stage
-from hashgnn_tf.methods.lazy import (
-    distribution,
-    fit,
-    keras,
-    layers,
-    models,
-    optimizer,
-    outputs,
-    tf,
-)
+from hashgnn_tf.methods.lazy import distribution, fit, keras, layers, models, optimizer, outputs, tf
 from hashgnn_tf.sampling.batching import WHOLE, Batching, Shard, steps_per_epoch
 from hashgnn_tf.search.scoring import Scoring
 from hashgnn_tf.settings import integer, number

@@ -16,14 +16,7 @@ from typing import Any, ClassVar
 from hashgnn_tf.data.interactions import Interactions
 from hashgnn_tf.methods.base import Size
 from hashgnn_tf.methods.graph import GraphNetwork, Guided
-from hashgnn_tf.methods.lazy import (
-    layers,
-    models,
-    schedule,
-    subgraphs,
-    tf,
-    whole,
-)
+from hashgnn_tf.methods.lazy import layers, models, schedule, subgraphs, tf, whole
 from hashgnn_tf.methods.network import Network
 from hashgnn_tf.sampling.batching import Batching
 from hashgnn_tf.search.scoring import Scoring

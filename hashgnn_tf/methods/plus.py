@@ -18,13 +18,7 @@ from hashgnn_tf.encoding.vectors import Outputs
 from hashgnn_tf.errors import InputError
 from hashgnn_tf.methods.base import FLOAT, Learned, Size, Stage
 from hashgnn_tf.methods.graph import Guided
-from hashgnn_tf.methods.lazy import (
-    models,
-    schedule,
-    subgraphs,
-    tf,
-    whole,
-)
+from hashgnn_tf.methods.lazy import models, schedule, subgraphs, tf, whole
 from hashgnn_tf.methods.plus_scoring import CHECKED_CANDIDATES, ScoringChoice, with_time
 from hashgnn_tf.sampling.batching import Batching
 from hashgnn_tf.search.recommender import Recommender
@@ -34,7 +28,6 @@ from hashgnn_tf.training.ladders import climb
 from hashgnn_tf.training.validation import Judge, Validator
 
 _DEPTH_MUST_GAIN = 1.01  # Every layer slows every step, and short trials flatter depth.
-_DENSE = 0.005  # The graph filter gains only on logs that have this share of all possible pairs.
 _FIRST_TEMPERATURES = (0.09, 0.135)  # Where trials start, on a sparse and on a dense log.
 _TRIAL_SHARE = 0.125
 _GOING_ON_RATE = 0.4
@@ -117,14 +110,12 @@ class HashGNNPlus(Guided):
             raise InputError("by_era needs a model that uses time, and the whole graph.")
         if not self.use_time or implied.get("fanout"):
             implied["tuned"] = tuple(n for n in implied.get("tuned", self.tuned) if n != "by_era")
-        if "batches" in implied and not {"epochs", "patience"} & set(given):
-            implied["watched"] = False  # Two epochs leave nothing to choose.
         temperature = self.temperature
-        if size is not None:
-            dense = size.pairs >= _DENSE * size.users * size.items
-            implied.setdefault("graph_filter", dense)
-            if "batches" not in implied:
-                temperature = _FIRST_TEMPERATURES[dense]
+        if size is not None and size.is_large and "fanout" in implied:
+            implied["watched"] = "epochs" in given  # The default two leave nothing to choose.
+        elif size is not None:
+            implied["graph_filter"] = size.is_dense  # Elsewhere it never gained.
+            temperature = _FIRST_TEMPERATURES[size.is_dense]
         return implied | {"temperature": temperature * min(1, 64 / self.bits) ** 0.25}
 
     def tune(self, trial: Callable[[Self], float], least_gain: float = 1.0) -> Self:

@@ -3,10 +3,7 @@
 import dataclasses
 from typing import Any
 
-from hashgnn_tf.methods.lazy import (
-    layers,
-    schedule,
-)
+from hashgnn_tf.methods.lazy import layers, schedule
 from hashgnn_tf.methods.paper import PaperNetwork
 from hashgnn_tf.settings import number
 

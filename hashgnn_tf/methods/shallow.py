@@ -6,14 +6,7 @@ import dataclasses
 from typing import Any
 
 from hashgnn_tf.data.interactions import Interactions
-from hashgnn_tf.methods.lazy import (
-    baselines,
-    keras,
-    layers,
-    models,
-    schedule,
-    tf,
-)
+from hashgnn_tf.methods.lazy import baselines, keras, layers, models, schedule, tf
 from hashgnn_tf.methods.network import Network
 from hashgnn_tf.methods.paper import Pairwise
 from hashgnn_tf.sampling.batching import Batching

@@ -1,7 +1,7 @@
 """The scoring of `hashgnn_plus`, as validation chooses it."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from hashgnn_tf.encoding.spectral import FILTER_RANK
@@ -81,7 +81,7 @@ class ScoringChoice:
         self._sweep("interest_half_life", half_lives[4:])
         for _ in range(2):
             near = [one for one in half_lives if 1 / 9 < one / (self.best.trend_half_life or 1) < 9]
-            self._sweep("trend_half_life", near)
+            self._sweep("trend_half_life", near, besides=validator.earlier_trending)
             self._climb("lifetime_share", _LIFETIME_SHARES, must_gain=validator.least_gain**0.25)
             self._climb("bias_weight", self._weights)
 
@@ -126,8 +126,20 @@ class ScoringChoice:
     ) -> None:
         self.best = climb(self.best, name, ladder, lambda s: self._merit(s, search, ask), must_gain)
 
-    def _sweep(self, name: str, ladder: Sequence[float], ask: str = "new") -> None:
+    def _sweep(
+        self,
+        name: str,
+        ladder: Sequence[float],
+        ask: str = "new",
+        besides: Mapping[float, float] = {},
+    ) -> None:
+        """`besides` is further evidence for each value, which counts as much."""
+
         def at(value: Any) -> Scoring:
             return dataclasses.replace(self.best, **{name: value})
 
-        self.best = at(smoothed_best(ladder, lambda value: self._merit(at(value), ask=ask)))
+        self.best = at(
+            smoothed_best(
+                ladder, lambda value: self._merit(at(value), ask=ask) + besides.get(value, 0)
+            )
+        )

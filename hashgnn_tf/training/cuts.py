@@ -2,12 +2,14 @@
 
 import dataclasses
 import functools
+from collections.abc import Iterator
 
 import numpy as np
 
 from hashgnn_tf.data.ids import IdMap
 from hashgnn_tf.data.interactions import Interactions
 from hashgnn_tf.data.ragged import Ragged, pair_keys
+from hashgnn_tf.data.times import cut_at
 from hashgnn_tf.search.pairs import PairLog, Pairs
 from hashgnn_tf.search.ranking.neighbours import Neighbours
 from hashgnn_tf.search.scoring import Nodes, Scoring
@@ -15,6 +17,7 @@ from hashgnn_tf.search.tables import Tables, places_in
 
 _MOST_USERS, _LEAST_USERS = 30_000, 5_000
 _MOST_COMPARISONS = 4 * 10**10  # Of users with items, in one check: fewer users for more items.
+_EARLIER_PAIRS = 10**6
 
 
 def most_users(item_count: int) -> int:
@@ -93,6 +96,18 @@ class Cut:
         skipped = np.searchsorted(pair_keys(owners, unseen_before), asked, "right")
         places = np.arange(k) + skipped - seen.starts[:-1, None]
         return np.append(best, -1)[np.minimum(places, len(best))]
+
+
+def earlier_cuts(past: Interactions, seed: int) -> Iterator[Cut]:
+    """Each asks for a ninth of the rows before validation's. Only what needs no training may be
+    asked there. Of a long log they take a share of the users."""
+    past = past.select(past.users % -(-len(past) // _EARLIER_PAIRS) == 0)
+    if (times := past.with_repeats().times) is not None and len(times):
+        starts = np.quantile(times, np.arange(5, 9) / 9).tolist()
+        for start, end in zip(starts, [*starts[1:], None], strict=True):
+            cut = Cut(*cut_at(past, start, end), np.random.default_rng(seed))
+            if len(cut.new.values):
+                yield cut
 
 
 def by_position(pairs: Pairs) -> Pairs:

@@ -16,7 +16,7 @@ from hashgnn_tf.search.engine import Engine
 from hashgnn_tf.search.interests import with_interests
 from hashgnn_tf.search.request import Request
 from hashgnn_tf.search.scoring import Nodes, Scoring
-from hashgnn_tf.training.cuts import Cut, by_position
+from hashgnn_tf.training.cuts import Cut, by_position, earlier_cuts
 from hashgnn_tf.training.ladders import smoothed_best
 
 KS = (20, 50)
@@ -91,6 +91,19 @@ class Validator:
     def trending(self) -> float:
         """The half-life with which the trending items do best."""
         return smoothed_best(self.half_lives, lambda half_life: merit(self.counting(half_life)))
+
+    @functools.cached_property
+    def earlier_trending(self) -> dict[float, float]:
+        """For each half-life, the trending items' mean merit at earlier cuts.
+
+        One event can decide the best half-life at a single cut, however many users it has.
+        """
+        merits = [
+            [merit(_pooled([(cut.most_counted(one, max(KS)), cut.new)])) for one in self.half_lives]
+            for cut in earlier_cuts(self._first[0], self._seed)
+        ]
+        means = np.mean(merits or [np.zeros(len(self.half_lives))], axis=0)
+        return dict(zip(self.half_lives, means.tolist(), strict=True))
 
     @functools.cached_property
     def triples(self) -> dict[str, np.ndarray]:

@@ -10,7 +10,7 @@ from hashgnn_tf.data.interactions import Interactions
 from hashgnn_tf.errors import InputError
 
 _YEAR = 365.25 * 86400
-_LEAST_DATE = 1e8  # Smaller times are day numbers or the like, in a unit that we cannot know.
+LEAST_DATE = 1e8  # Smaller times are day numbers or the like, in a unit that we cannot know.
 _GAPS_TRIED = 8  # On each side of the bulk.
 _HANDFUL = 10
 _CROWD = 10  # So many current rows for each late one show that the log has not paused.
@@ -61,7 +61,7 @@ def _before_leap(times: np.ndarray, trusted: tuple[float, float], half_life: flo
     current = np.sort(times[times > clock - half_life])
     edges = np.maximum(np.append(clock, current), clock)
     # Rows with no crowd beside them may follow a pause, though not one as long as a wrong year.
-    if clock < _LEAST_DATE:
+    if clock < LEAST_DATE:
         beside, alone = (clock - first) / 2, 10 * (clock - first)
     else:
         beside, alone = min(max((clock - first) / 2, _YEAR / 12), _YEAR / 2), 0.9 * _YEAR
@@ -128,7 +128,7 @@ def _are_strays(outliers: _Outliers, span: float, row_count: int) -> bool:
     handful = rows <= min(_HANDFUL, row_count / 100) and gap > abs(times[-1] - times[0])
     if handful or (placeholder and not late):
         return gap > (10 if late else 3) * span
-    return placeholder and edge < _LEAST_DATE and gap > 30 * span
+    return placeholder and edge < LEAST_DATE and gap > 30 * span
 
 
 def cut_at(

@@ -18,6 +18,7 @@ class FirstPlus(HashGNNPlus):
     depth: int = 3
     weight_decay: float = 1.5
     spectral_start: bool = True
+    neighbours: bool = False
     guided_share: float = 1.0
     refit_share: float = 0.0
     tuned: tuple[str, ...] = ("temperature", "hide_batch", "depth", "epochs")

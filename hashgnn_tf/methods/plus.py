@@ -142,13 +142,20 @@ class HashGNNPlus(Guided):
         if not (self.kind.linear and scoring.linear and scoring.cosine):
             return super().inherited(earlier, given)
         fixed = {"bits": earlier.bits, "depth": recipe["depth"], "use_time": scoring.uses_time}
+        fixed |= {
+            "offsets": bool(scoring.offset_weight or scoring.bias_weight),
+            "neighbours": bool(scoring.neighbour_weight),
+            "graph_filter": bool(scoring.filter_rank),
+        }
         for name, value in fixed.items():
             if given.get(name, value) != value:
                 raise InputError(f"A warm start keeps the earlier model's {name}={value}.")
-        chosen = ("temperature", "hide_batch", "negatives", "p_end", "seed", "fanout")
+        chosen = ("temperature", "hide_batch", "negatives", "p_end", "seed", "fanout", "by_era")
         kept = {name: recipe[name] for name in chosen if recipe.get(name) is not None}
-        if "sampled" in given or "fixed_p" in given:
-            kept = {name: kept[name] for name in kept if name not in ("fanout", "p_end")}
+        if {"sampled", "fanout", "fixed_p"} & set(given):
+            kept = {name: kept[name] for name in kept if name not in ("fanout", "by_era", "p_end")}
+        elif kept.get("by_era"):
+            kept["sampled"] = False
         return kept | fixed | given
 
     def for_warm_start(
@@ -158,8 +165,7 @@ class HashGNNPlus(Guided):
             found = recover_inputs(earlier.tables, self.depth, data)
             return ((model.features.tables[name], found[name]) for name in NODE_SETS)
 
-        by_era = bool(earlier.info["recipe"].get("by_era")) and not self.fanout
-        return dataclasses.replace(self, by_era=by_era)._going_on(self.epochs, stage, inputs)
+        return self._going_on(self.epochs, stage, inputs)
 
     def _going_on(
         self, epochs: int, stage: Stage, weights: Callable[[Any], Iterable[tuple[Any, np.ndarray]]]

@@ -23,6 +23,7 @@ from hashgnn_tf.settings import check_choice
 from hashgnn_tf.training.cluster import role
 
 Settings = dict[str, Any]
+_LEAST_KNOWN = 0.25
 
 
 class Plan(NamedTuple):
@@ -75,6 +76,7 @@ def for_training(
 
     method = _chosen(settings, data)
     if earlier is not None:
+        _check_continues(earlier, data)
         data = _with_sane_times(data) if method.use_time else data
         start = hashlib.sha256(np.ascontiguousarray(earlier.tables.items.codes).data).hexdigest()
         return Plan(method, Parts(data, data), (start,))
@@ -116,6 +118,28 @@ def _chosen(settings: Settings, data: Interactions) -> Method:
             "%s learns nothing from weights: they count only in popularity.", method.method
         )
     return method
+
+
+def _check_continues(earlier: Recommender, data: Interactions) -> None:
+    """Nothing validates a warm start, so a wrong log must show here."""
+    tables = earlier.tables
+    users, items = (
+        tables.user_ids.rows(data.user_ids.tolist()),
+        tables.item_ids.rows(data.item_ids.tolist()),
+    )
+    if (known := (items >= 0)[data.items].mean()) < _LEAST_KNOWN:
+        raise InputError(
+            f"The earlier model knows the items of only {known:.0%} of these pairs. Are the log "
+            "and its columns the right ones? If so, train without --warm_start."
+        )
+    if len(data) < len(tables.seen.values) / 2:
+        logger.warning(
+            "This log has under half the pairs of the earlier model, and lacks %s of its users. "
+            "What it lacks is forgotten: give the whole log, or use `update` for new rows.",
+            f"{len(tables.user_ids) - np.count_nonzero(users >= 0):,}",
+        )
+    if (least := earlier.info.get("min_rating")) is not None and data.min_rating != least:
+        logger.warning("The earlier model was trained with --min_rating=%g, unlike this.", least)
 
 
 def _over_time(method: Method, data: Interactions) -> Parts | None:
@@ -161,9 +185,9 @@ def _left_by_an_earlier_version(
     journal = (
         folder.read_journal(atomic.as_path(out)) if then and out and role().workers == 1 else {}
     )
-    if not journal or "seconds" in journal or (journal["finished"] and not finished):
+    if not journal or (journal["finished"] and not finished):
         return None
-    if settings.get("use_time"):
-        return None
+    if settings.get("use_time") or journal["identity"].get("recipe", {}).get("refit_share"):
+        return None  # Version 0.1 had neither.
     plan = timeless(choose_method(settings | {"method": then}, size))
     return plan if folder.is_same(journal["identity"], plan.identity()) else None

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from hashgnn_tf.data.times import LEAST_DATE
 from hashgnn_tf.search.recommender import Recommender
 from hashgnn_tf.search.scoring import Scoring
 from hashgnn_tf.training.cuts import most_users
@@ -40,7 +41,9 @@ def lines(model: Recommender) -> list[str]:
     elif model.info.get("warm"):
         said.append("A warm start keeps the earlier model's choices, and validates nothing.")
     if scoring.uses_time:
-        trend, interest = map(_duration, (scoring.trend_half_life, scoring.interest_half_life))
+        dated = (model.tables.clock or 0) >= LEAST_DATE
+        half_lives = scoring.trend_half_life, scoring.interest_half_life
+        trend, interest = (_duration(one, dated) for one in half_lives)
         said.append(f"Half-lives: popularity {trend}, a user's interests {interest}.")
     users, items = len(model.tables.user_ids), len(model.tables.item_ids)
     rows = np.random.default_rng(0).permutation(users)[: most_users(items)]
@@ -53,8 +56,10 @@ def lines(model: Recommender) -> list[str]:
     ]
 
 
-def _duration(seconds: float | None) -> str:
+def _duration(seconds: float | None, dated: bool) -> str:
     if seconds is None:
         return "none"
+    if not dated:
+        return f"{seconds:.3g} of the log's units"
     unit, length = next((one for one in _UNITS if seconds >= 2 * one[1]), _UNITS[-1])
     return f"{seconds / length:.3g} {unit}"

@@ -102,7 +102,7 @@ class Validator:
             [merit(_pooled([(cut.most_counted(one, max(KS)), cut.new)])) for one in self.half_lives]
             for cut in earlier_cuts(self._first[0], self._seed)
         ]
-        means = np.mean(merits or [np.zeros(len(self.half_lives))], axis=0)
+        means = np.mean(merits or [[0.0] * len(self.half_lives)], axis=0)
         return dict(zip(self.half_lives, means.tolist(), strict=True))
 
     @functools.cached_property

@@ -9,8 +9,13 @@ import pytest
 
 import hashgnn_tf as hg
 from hashgnn_tf.data.generate import planted_interactions
+from hashgnn_tf.runs import stages
 
 DATA = planted_interactions(40, 40, 400, communities=4)
+
+
+def interrupted(*arguments, **keywords):
+    raise KeyboardInterrupt
 
 
 @pytest.mark.parametrize("method", ["hashgnn_plus", "mf"])
@@ -21,6 +26,9 @@ def test_an_unfinished_run_resumes(method, tmp_path, caplog, monkeypatch):
     trials = json.loads((run / "checkpoints/run.json").read_bytes())["results"]
     with pytest.raises(hg.InputError, match="unfinished run with other settings"):
         hg.train(DATA, out=run, method=method, bits=8, epochs=5)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(stages, "learn", interrupted)  # By then the journal has been written anew.
+        hg.train(DATA, out=run, method=method, bits=8, epochs=4)
     hg.train(DATA, out=run, method=method, bits=8, epochs=4)
     assert f"Resuming from {run}/checkpoints/fit/ckpt-1" in caplog.text
     assert json.loads((run / "checkpoints/run.json").read_bytes())["results"] == trials

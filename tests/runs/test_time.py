@@ -186,6 +186,7 @@ def test_a_warm_start_keeps_the_choices_and_learns_the_new(log, timed, tmp_path)
     ("settings", "cause"),
     [
         ({"bits": 64}, "bits=32"),
+        ({"offsets": False}, "offsets=True"),
         ({"method": "mf"}, "needs hashgnn_plus"),
         ({"split": "time"}, "no --split"),
     ],
@@ -193,6 +194,22 @@ def test_a_warm_start_keeps_the_choices_and_learns_the_new(log, timed, tmp_path)
 def test_a_warm_start_that_cannot_be_is_refused(log, timed, settings, cause):
     with pytest.raises(hg.InputError, match=cause):
         hg.train(log[0], warm_start=timed, **settings)
+
+
+def test_a_warm_start_notices_the_wrong_log(timed, caplog, monkeypatch):
+    monkeypatch.setattr(logging.getLogger("hashgnn_tf"), "propagate", True)
+    with pytest.raises(hg.InputError, match="knows the items of only 0%"):
+        hg.train(drifting(), warm_start=timed, user_column="item", item_column="user")
+    earlier = hg.Recommender(timed.tables, timed.info | {"min_rating": 4})
+    planning.for_training(hg.read_interactions(drifting()[:500]), {}, None, earlier, None)
+    assert "under half the pairs" in caplog.text
+    assert "--min_rating=4" in caplog.text
+
+
+def test_a_warm_start_hands_its_settings_on(timed):
+    earlier = hg.Recommender(timed.tables, {"recipe": timed.info["recipe"] | {"by_era": True}})
+    assert planning.checked({}, None, earlier)["by_era"]
+    assert not planning.checked({"by_era": False}, None, earlier)["by_era"]
 
 
 @pytest.mark.parametrize("depth", [1, 2, 3])

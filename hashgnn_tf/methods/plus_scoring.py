@@ -1,7 +1,8 @@
 """The scoring of `hashgnn_plus`, as validation chooses it."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from typing import Any
 
 from hashgnn_tf.encoding.spectral import FILTER_RANK
@@ -71,18 +72,25 @@ class ScoringChoice:
         else:
             self._candidates()
         if self.best.uses_time:
-            self._sweep("history_half_life", _HISTORY_HALF_LIVES, ask="history")
+            self._sweep(
+                "history_half_life", _HISTORY_HALF_LIVES, partial(self._merit, ask="history")
+            )
         if self._judge.validator.has_repeats:
             self._repeats()
 
     def _time(self) -> None:
         validator = self._judge.validator
-        half_lives = validator.half_lives
-        self._sweep("interest_half_life", half_lives[4:])
+
+        @cache
+        def steady(scoring: Scoring) -> float:
+            return self._merit(scoring) + validator.earlier(scoring)
+
+        self._sweep("interest_half_life", validator.half_lives[4:], self._merit)
         for _ in range(2):
-            near = [one for one in half_lives if 1 / 9 < one / (self.best.trend_half_life or 1) < 9]
-            self._sweep("trend_half_life", near, besides=validator.earlier_trending)
-            self._climb("lifetime_share", _LIFETIME_SHARES, must_gain=validator.least_gain**0.25)
+            now = self.best.trend_half_life or 1
+            near = [one for one in validator.half_lives if 1 / 9 < one / now < 9]
+            self._sweep("trend_half_life", near, steady)
+            self.best = climb(self.best, "lifetime_share", _LIFETIME_SHARES, steady)
             self._climb("bias_weight", self._weights)
 
     def _table(self, name: str, ladder: Sequence[float], **start: Any) -> None:
@@ -106,7 +114,11 @@ class ScoringChoice:
 
     def _repeats(self) -> None:
         if self.best.uses_time:
-            self._sweep("repeat_half_life", self._judge.validator.half_lives[6::2], ask="repeats")
+            self._sweep(
+                "repeat_half_life",
+                self._judge.validator.half_lives[6::2],
+                partial(self._merit, ask="repeats"),
+            )
         for _ in range(2):
             self._climb("repeat_weight", _REPEAT_WEIGHTS, ask="repeats")
             self._climb("repeat_floor", _REPEAT_FLOORS, ask="repeats")
@@ -117,29 +129,12 @@ class ScoringChoice:
         return merit(self._judge.ranking(scoring, search, ask))
 
     def _climb(
-        self,
-        name: str,
-        ladder: Sequence[float],
-        search: str = "hierarchical",
-        ask: str = "new",
-        must_gain: float = 1.0,
+        self, name: str, ladder: Sequence[float], search: str = "hierarchical", ask: str = "new"
     ) -> None:
-        self.best = climb(self.best, name, ladder, lambda s: self._merit(s, search, ask), must_gain)
+        self.best = climb(self.best, name, ladder, lambda s: self._merit(s, search, ask))
 
-    def _sweep(
-        self,
-        name: str,
-        ladder: Sequence[float],
-        ask: str = "new",
-        besides: Mapping[float, float] = {},
-    ) -> None:
-        """`besides` is further evidence for each value, which counts as much."""
-
+    def _sweep(self, name: str, ladder: Sequence[float], score: Callable[[Scoring], float]) -> None:
         def at(value: Any) -> Scoring:
             return dataclasses.replace(self.best, **{name: value})
 
-        self.best = at(
-            smoothed_best(
-                ladder, lambda value: self._merit(at(value), ask=ask) + besides.get(value, 0)
-            )
-        )
+        self.best = at(smoothed_best(ladder, lambda value: score(at(value))))

@@ -84,10 +84,9 @@ class Cut:
             **vars(pairs),
         )
 
-    def most_counted(self, half_life: float | None, k: int) -> np.ndarray:
-        """Each user's k unseen rows of the greatest trend, or with None of the greatest degree."""
-        trends = None if half_life is None else self.trends(half_life)
-        best = np.arange(len(self.order)) if trends is None else np.argsort(-trends, kind="stable")
+    def most_counted(self, scoring: Scoring, k: int) -> np.ndarray:
+        """Each user's k unseen rows of the greatest popularity."""
+        best = scoring.item_order(self._degrees[self.order], self.trends(scoring.trend_half_life))
         seen = Pairs(self._seen).renumbered(np.argsort(best)).seen
         # The unseen item of rank r lies r places on, plus one for each seen item before it.
         owners = seen.row_of_each_value()

@@ -85,25 +85,23 @@ class Validator:
 
     def counting(self, half_life: float | None = None) -> Metrics:
         """The metrics of the most popular items, or with a half-life of the trending ones."""
-        return _pooled((cut.most_counted(half_life, max(KS)), cut.new) for cut in self.cuts)
+        return _counted(self.cuts, Scoring(trend_half_life=half_life))
 
     @functools.cached_property
     def trending(self) -> float:
         """The half-life with which the trending items do best."""
         return smoothed_best(self.half_lives, lambda half_life: merit(self.counting(half_life)))
 
-    @functools.cached_property
-    def earlier_trending(self) -> dict[float, float]:
-        """For each half-life, the trending items' mean merit at earlier cuts.
+    def earlier(self, scoring: Scoring) -> float:
+        """The merit of its popularity alone, at cuts before validation's.
 
-        One event can decide the best half-life at a single cut, however many users it has.
+        One event can decide how a trend is best counted at a single cut, however many users it has.
         """
-        merits = [
-            [merit(_pooled([(cut.most_counted(one, max(KS)), cut.new)])) for one in self.half_lives]
-            for cut in earlier_cuts(self._first[0], self._seed)
-        ]
-        means = np.mean(merits or [[0.0] * len(self.half_lives)], axis=0)
-        return dict(zip(self.half_lives, means.tolist(), strict=True))
+        return merit(_counted(self._earlier, scoring)) if self._earlier else 0.0
+
+    @functools.cached_property
+    def _earlier(self) -> list[Cut]:
+        return list(earlier_cuts(self._first[0], self._seed))
 
     @functools.cached_property
     def triples(self) -> dict[str, np.ndarray]:
@@ -176,6 +174,10 @@ class Judge:
             users, items = (Nodes(*both, both[1][:, :0]) for both in found)  # No messages.
             self._nodes[cut] = shaping, users, items
         return self._nodes[cut][1:]
+
+
+def _counted(cuts: Sequence[Cut], scoring: Scoring) -> Metrics:
+    return _pooled((cut.most_counted(scoring, max(KS)), cut.new) for cut in cuts)
 
 
 def _pooled(answers: Iterable[tuple[np.ndarray, Ragged]]) -> Metrics:

@@ -239,7 +239,7 @@ def test_the_counted_lists_are_those_of_a_plain_sort(log):
     seen = dataclasses.replace(log[0], items=np.argsort(cut.order)[log[0].items]).by_user()
     order = np.argsort(-trends, kind="stable")
     expected = [order[~np.isin(order, seen.take(np.array([u])).values)][:7] for u in cut.users]
-    np.testing.assert_array_equal(cut.most_counted(3 * DAY, 7), expected)
+    np.testing.assert_array_equal(cut.most_counted(Scoring(trend_half_life=3 * DAY), 7), expected)
 
 
 def test_a_lucky_rung_does_not_win():

@@ -1,6 +1,7 @@
 """Plots Gowalla's recall against bytes per item, from the results of benchmark_quality.py."""
 
 import dataclasses
+import re
 import sys
 
 from matplotlib.figure import Figure
@@ -23,32 +24,51 @@ class PlotFlags:
 
 def plot(flags: PlotFlags) -> None:
     rows, out = read_rows(as_path(flags.results)), as_path(flags.out)
-    figure = Figure(figsize=(7.5, 4.2), layout="constrained")
+    figure = Figure(figsize=(8, 5), layout="constrained")
     axes = figure.subplots()
+    ours = r"hashgnn_plus (\d+)"
     lines = [
-        ("hashgnn_plus, codes alone", "hashgnn_plus", "hamming", 1 / 8, 1, "bits"),
-        ("hashgnn_plus, codes and floats", "hashgnn_plus", "hierarchical", 4 + 1 / 8, 1, "bits"),
-        ("implicit ALS, tuned", "als", "continuous", 4, 0, "floats"),
+        ("ours, codes alone", ours, "hamming", "C0o-"),
+        ("ours, asymmetric", ours, "asymmetric", "C9o-"),
+        ("ours, re-ranked at 4 bits a float", ours, "without neighbours", "C2o-"),
+        ("ours, the same with neighbours", ours, "compressed", "C1o-"),
+        ("FAISS's quantisers on our 64 floats", r"(\w+) of hashgnn_plus", "continuous", "C3s"),
+        ("ALS, tuned", r"als (\d+)", "continuous", "C7o-"),
+        ("FAISS's quantisers on ALS's 64 floats", r"(\w+) of als", "continuous", "C5s"),
     ]
-    for label, method, search, bytes_per_unit, extra, unit in lines:
-        prefix = f"gowalla standard {method} "
-        widths = sorted(int(name.removeprefix(prefix)) for name in rows if name.startswith(prefix))
-        sizes = [width * bytes_per_unit + extra for width in widths]
-        recalls = [rows[f"{prefix}{width}"][search]["recall@20"] for width in widths]
-        [line] = axes.plot(sizes, recalls, marker="o", label=label)
-        for width, point in zip(widths, zip(sizes, recalls, strict=True), strict=True):
-            shift = (4, -12) if method == "als" else (-34, 6)
-            style = {"textcoords": "offset points", "fontsize": 8, "color": line.get_color()}
-            axes.annotate(f"{width} {unit}", point, shift, **style)  # type: ignore[arg-type]
+    for label, pattern, search, style in lines:
+        named = ((re.fullmatch(f"gowalla standard {pattern}", name), rows[name]) for name in rows)
+        points = sorted(
+            (row[search]["bytes"], row[search]["recall@20"], found[1])
+            for found, row in named
+            if found
+        )
+        if not points:
+            continue
+        [line] = axes.plot(*list(zip(*points, strict=True))[:2], style, label=label, markersize=5)
+        for size, recall, name in points:
+            shift = (5, -3) if name[0].isalpha() else (-14, 3)
+            axes.annotate(
+                name,
+                (size, recall),
+                shift,
+                textcoords="offset points",
+                fontsize=7,
+                color=line.get_color(),
+            )
     axes.plot(*zip(*PUBLISHED.values(), strict=True), "kx", label="published, not rerun")
     for name, point in PUBLISHED.items():
         axes.annotate(name, point, _LABEL_PLACES[name], textcoords="offset points", fontsize=8)
     axes.set_xscale("log", base=2)
     axes.xaxis.set_major_formatter("{x:g}")
-    axes.set(xlabel="bytes per item", ylabel="Recall@20", title="Gowalla, standard split")
+    axes.set(
+        xlabel="bytes per item",
+        ylabel="Recall@20",
+        title="Gowalla, standard split, seed 0. A number is the bits or floats.",
+    )
     axes.margins(0.1)
     axes.grid(alpha=0.25)
-    axes.legend(loc="lower left", fontsize=9)
+    figure.legend(loc="outside lower center", ncols=3, fontsize=8, frameon=False)
     with replacing(out) as draft:
         figure.savefig(draft, format=out.suffix[1:] or "png", dpi=120)
 

@@ -160,22 +160,8 @@ def quality_elsewhere(rows: Rows) -> str:
         "ALS",
         "popular",
     ]
-    return markdown(header, map(line, _OTHER_DATA))
-
-
-def ablation(rows: Rows) -> str:
-    whole = next(iter(rows.values()))
-
-    def cell(row: Rows, search: str) -> str:
-        change = "" if row is whole else f" ({row[search] - whole[search]:+.4f})"
-        return f"{row[search]:.4f}{change}"
-
     return markdown(
-        ["taken out", "codes alone", "hierarchical"],
-        (
-            [name.split(" ", 3)[3], cell(row, "hamming"), cell(row, "hierarchical")]
-            for name, row in rows.items()
-        ),
+        header, (line(name) for name in _OTHER_DATA if f"{name} paper hashgnn_plus 64" in rows)
     )
 
 
@@ -183,7 +169,7 @@ TABLES: dict[str, Callable[[Rows], str]] = {
     table.__name__: table
     for table in (
         *(future_in_brief, future, future_repeats, future_warm),
-        *(quality_in_brief, quality, quality_elsewhere, ablation),
+        *(quality_in_brief, quality, quality_elsewhere),
     )
 }
 

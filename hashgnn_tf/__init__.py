@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from hashgnn_tf.serving.codes import export_codes as export_codes
     from hashgnn_tf.serving.saved_model import export_saved_model as export_saved_model
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {
     "Attributes": "data.attributes",

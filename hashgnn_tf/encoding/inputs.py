@@ -9,9 +9,9 @@ import scipy.sparse
 import scipy.sparse.linalg
 
 from hashgnn_tf.data.interactions import Interactions
-from hashgnn_tf.data.sides import ITEM, USER
+from hashgnn_tf.data.sides import NODE_SETS
 from hashgnn_tf.encoding.spectral import damped
-from hashgnn_tf.encoding.vectors import Vectors
+from hashgnn_tf.encoding.vectors import Outputs, Vectors
 from hashgnn_tf.search.tables import Tables
 
 _ROUNDS, _COLUMNS_AT_A_TIME = 16, 16
@@ -40,11 +40,25 @@ def recover_inputs(tables: Tables, depth: int, data: Interactions) -> Vectors:
         found, _ = scipy.sparse.linalg.cg(operator, part.ravel(), rtol=0.002, maxiter=_ROUNDS)
         part[:] = found.reshape(part.shape)
 
-    users, items = (
-        ids.rows(data.ids(n).tolist())
-        for n, ids in ((USER, tables.user_ids), (ITEM, tables.item_ids))
+    return _renumbered(tables, data, *np.split(inputs, [graph.user_count]))
+
+
+def stored_outputs(tables: Tables, data: Interactions) -> Outputs:
+    """Its embeddings and messages in the numbering of `data`, without the graph filter's."""
+
+    def of(part: str) -> Vectors:
+        sides = (getattr(side, part)[:][:, : tables.bits] for side in (tables.users, tables.items))
+        return _renumbered(tables, data, *sides)
+
+    return Outputs(of("embeddings"), of("messages"))
+
+
+def _renumbered(tables: Tables, data: Interactions, *sides: np.ndarray) -> Vectors:
+    rows = (
+        tables.user_ids.rows(data.user_ids.tolist()),
+        tables.item_ids.rows(data.item_ids.tolist()),
     )
     return {
-        USER: inputs[users] * (users >= 0)[:, None],
-        ITEM: inputs[graph.user_count + items] * (items >= 0)[:, None],
+        name: values[found] * (found >= 0)[:, None]
+        for name, values, found in zip(NODE_SETS, sides, rows, strict=True)
     }

@@ -196,6 +196,10 @@ class Method:
     ) -> tuple[Self, Stage]:
         raise NotImplementedError
 
+    def rescored(self, earlier: Recommender, validator: Validator) -> Scoring:
+        """The scoring of a warm start, given rows that the earlier model has never seen."""
+        return earlier.tables.scoring
+
     def bytes_needed(self, size: Size) -> float:
         """Its peak memory, beyond TensorFlow and the data. An estimate, not a bound."""
         return 5 * FLOAT * size.nodes * self.bits + 64 * size.pairs

@@ -19,7 +19,12 @@ from hashgnn_tf.errors import InputError
 from hashgnn_tf.methods.base import FLOAT, Learned, Size, Stage
 from hashgnn_tf.methods.graph import Guided
 from hashgnn_tf.methods.lazy import models, schedule, subgraphs, tf, whole
-from hashgnn_tf.methods.plus_scoring import CHECKED_CANDIDATES, ScoringChoice, with_time
+from hashgnn_tf.methods.plus_scoring import (
+    CHECKED_CANDIDATES,
+    ScoringChoice,
+    with_fresh_trend,
+    with_time,
+)
 from hashgnn_tf.sampling.batching import Batching
 from hashgnn_tf.search.recommender import Recommender
 from hashgnn_tf.search.scoring import Scoring
@@ -166,6 +171,9 @@ class HashGNNPlus(Guided):
             return ((model.features.tables[name], found[name]) for name in NODE_SETS)
 
         return self._going_on(self.epochs, stage, inputs)
+
+    def rescored(self, earlier: Recommender, validator: Validator) -> Scoring:
+        return with_fresh_trend(earlier.tables, validator)
 
     def _going_on(
         self, epochs: int, stage: Stage, weights: Callable[[Any], Iterable[tuple[Any, np.ndarray]]]

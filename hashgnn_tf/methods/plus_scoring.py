@@ -5,9 +5,11 @@ from collections.abc import Callable, Sequence
 from functools import cache, partial
 from typing import Any
 
+from hashgnn_tf.encoding.inputs import stored_outputs
 from hashgnn_tf.encoding.spectral import FILTER_RANK
 from hashgnn_tf.methods.base import POPULARITY_STEPS
 from hashgnn_tf.search.scoring import Scoring
+from hashgnn_tf.search.tables import Tables
 from hashgnn_tf.training.ladders import climb, smoothed_best
 from hashgnn_tf.training.validation import Judge, Validator, merit
 
@@ -36,6 +38,18 @@ def with_time(scoring: Scoring, validator: Validator) -> Scoring:
         interest_half_life=validator.span / 4,
         offset_weight=2 * scoring.offset_weight,
         bias_weight=2 * scoring.offset_weight,
+    )
+
+
+def with_fresh_trend(tables: Tables, validator: Validator) -> Scoring:
+    """A stored model's scoring, with its trend chosen again on rows that it has never seen."""
+    scoring = tables.scoring
+    plain = dataclasses.replace(scoring, code_share=0.0, filter_rank=0, filter_weight=0.0)
+    choice = ScoringChoice(Judge(validator, partial(stored_outputs, tables)), plain, 0)
+    choice.trend()
+    best = choice.best
+    return dataclasses.replace(
+        scoring, trend_half_life=best.trend_half_life, lifetime_share=best.lifetime_share
     )
 
 
@@ -78,19 +92,21 @@ class ScoringChoice:
         if self._judge.validator.has_repeats:
             self._repeats()
 
-    def _time(self) -> None:
-        validator = self._judge.validator
+    def trend(self) -> None:
+        """How popularity is counted, by this validation part and by earlier cuts."""
+        validator, now = self._judge.validator, self.best.trend_half_life or 1
 
-        @cache
         def steady(scoring: Scoring) -> float:
             return self._merit(scoring) + validator.earlier(scoring)
 
-        self._sweep("interest_half_life", validator.half_lives[4:], self._merit)
+        near = [one for one in validator.half_lives if 1 / 9 < one / now < 9]
+        self._sweep("trend_half_life", near or [now], steady)
+        self.best = climb(self.best, "lifetime_share", _LIFETIME_SHARES, cache(steady))
+
+    def _time(self) -> None:
+        self._sweep("interest_half_life", self._judge.validator.half_lives[4:], self._merit)
         for _ in range(2):
-            now = self.best.trend_half_life or 1
-            near = [one for one in validator.half_lives if 1 / 9 < one / now < 9]
-            self._sweep("trend_half_life", near, steady)
-            self.best = climb(self.best, "lifetime_share", _LIFETIME_SHARES, steady)
+            self.trend()
             self._climb("bias_weight", self._weights)
 
     def _table(self, name: str, ladder: Sequence[float], **start: Any) -> None:

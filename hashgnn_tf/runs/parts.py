@@ -11,7 +11,7 @@ from hashgnn_tf.data.splits import VALIDATION_SHARE, hold_out, split_latest
 from hashgnn_tf.data.times import cut_at
 
 # A log in which few users come back is cut earlier, and then again at each twentieth.
-_ENOUGH_USERS, _LEAST_USERS = 300, 20
+ENOUGH_USERS, _LEAST_USERS = 300, 20
 _HELD_SHARES, _CUT_STEP = (0.1, 0.2, 0.3), 0.05
 
 Question = tuple[Interactions, Interactions]
@@ -67,7 +67,7 @@ class Parts:
             bounds = zip(starts, [*np.quantile(times, np.minimum(ends, 1)), None], strict=True)
             questions = [cut_at(data, start, end) for start, end in bounds]
             questions = [one for one in questions if returning_users(*one)]
-            if (users := sum(returning_users(*one) for one in questions)) >= _ENOUGH_USERS:
+            if (users := sum(returning_users(*one) for one in questions)) >= ENOUGH_USERS:
                 break
         if users < _LEAST_USERS:
             return None

@@ -51,7 +51,7 @@ def checked(settings: Settings, split: str | None, earlier: Recommender | None) 
     check_choice("split", split, (None, "random", "time"))
     if earlier is not None:
         if split is not None:
-            raise InputError("A warm start validates nothing, so it takes no --split.")
+            raise InputError("A warm start holds nothing out, so it takes no --split.")
         settings = {"method": earlier.info.get("method")} | settings
         settings = choose_method(settings).inherited(earlier, settings)
     method = choose_method(settings)

@@ -7,13 +7,14 @@ from typing import Any
 
 from hashgnn_tf import heap
 from hashgnn_tf.data.interactions import Interactions
+from hashgnn_tf.data.times import cut_at
 from hashgnn_tf.encoding.cold_start import with_cold_nodes
 from hashgnn_tf.encoding.vectors import Outputs
 from hashgnn_tf.methods.base import Method, Stage
 from hashgnn_tf.progress import logger
 from hashgnn_tf.runs import summary
 from hashgnn_tf.runs.folder import CHECKPOINTS, CURVES, RunFolder
-from hashgnn_tf.runs.parts import Parts, returning_users
+from hashgnn_tf.runs.parts import ENOUGH_USERS, Parts, returning_users
 from hashgnn_tf.search.recommender import Recommender
 from hashgnn_tf.search.scoring import Scoring
 from hashgnn_tf.training.distribution import from_chief
@@ -70,12 +71,18 @@ def learn(method: Method, parts: Parts, run: RunFolder, *, fold_back: bool) -> R
 def learn_from(
     earlier: Recommender, method: Method, data: Interactions, run: RunFolder
 ) -> Recommender:
-    """Goes on from an earlier model on all of `data`. Its choices stand, so nothing is held out."""
+    """Goes on from an earlier model on all of `data`. Nothing is held out."""
     method = method.sized_for(len(data))
     places = run.place(CHECKPOINTS, "fit"), run.write, run.place(CURVES)
     again, stage = method.for_warm_start(earlier, data, Stage("warm start", None, (), *places))
     info = {"validation_merit": None, "best_epoch": earlier.info.get("best_epoch"), "warm": True}
-    scoring = dataclasses.replace(earlier.tables.scoring, cold_users=False)
+    scoring, clock = earlier.tables.scoring, earlier.tables.clock
+    if scoring.uses_time and clock is not None:
+        newer = cut_at(data, math.nextafter(clock, math.inf))
+        if returning_users(*newer) >= ENOUGH_USERS:
+            scoring = method.rescored(earlier, Validator([newer], method.seed, by_time=True))
+        del newer
+    scoring = dataclasses.replace(scoring, cold_users=False)
     outputs = again.learn(data, stage).outputs(data)
     return _recommender(method, outputs, scoring, data, data, info, run)
 

@@ -39,7 +39,7 @@ def lines(model: Recommender) -> list[str]:
         if found["users"] < _FEW_USERS:
             said.append("With so few users, these figures are rough.")
     elif model.info.get("warm"):
-        said.append("A warm start keeps the earlier model's choices, and validates nothing.")
+        said.append("A warm start holds nothing out, so it has no validation recall.")
     if scoring.uses_time:
         dated = (model.tables.clock or 0) >= LEAST_DATE
         half_lives = scoring.trend_half_life, scoring.interest_half_life

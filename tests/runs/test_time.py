@@ -12,6 +12,7 @@ from hashgnn_tf.data.times import cut_at
 from hashgnn_tf.encoding.inputs import recover_inputs
 from hashgnn_tf.encoding.outputs import read_outputs
 from hashgnn_tf.methods.plus import HashGNNPlus
+from hashgnn_tf.methods.plus_scoring import with_fresh_trend
 from hashgnn_tf.runs import planning, summary
 from hashgnn_tf.runs.parts import Parts
 from hashgnn_tf.search.scoring import Scoring
@@ -204,6 +205,14 @@ def test_a_warm_start_notices_the_wrong_log(timed, caplog, monkeypatch):
     planning.for_training(hg.read_interactions(drifting()[:500]), {}, None, earlier, None)
     assert "under half the pairs" in caplog.text
     assert "--min_rating=4" in caplog.text
+
+
+def test_new_rows_mend_a_stale_trend(log, timed):
+    stale = dataclasses.replace(timed.tables.scoring, trend_half_life=200 * DAY)
+    tables = dataclasses.replace(timed.tables, scoring=stale)
+    fresh = with_fresh_trend(tables, Validator([log], by_time=True))
+    assert fresh.trend_half_life < 60 * DAY
+    assert (fresh.bias_weight, fresh.code_share) == (stale.bias_weight, stale.code_share)
 
 
 def test_a_warm_start_hands_its_settings_on(timed):

@@ -66,7 +66,10 @@ class Trial:
         return {name: self._point(functools.partial(rank, *how)) for name, how in sweep.items()}
 
     def peer(self, name: str) -> Curve:
-        tables = self._model.tables
+        tables, scoring = self._model.tables, self._model.tables.scoring
+        if scoring.neighbour_weight:  # The popularity weight that goes with votes would not suit.
+            plain = dataclasses.replace(scoring, bias_weight=scoring.offset_weight)
+            tables = dataclasses.replace(tables, scoring=plain)
         items, queries = with_bias(
             tables.items.embeddings[:],
             tables.popularity_terms()[1],

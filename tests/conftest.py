@@ -1,4 +1,5 @@
 import dataclasses
+import logging
 
 import hypothesis
 import pytest
@@ -6,6 +7,7 @@ import pytest
 import hashgnn_tf as hg
 from hashgnn_tf.data.generate import planted_interactions
 from hashgnn_tf.data.splits import paper_split
+from hashgnn_tf.progress import logger
 from tests.helpers import random_recommender
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -17,10 +19,23 @@ def pytest_make_parametrize_id(val, argname):
     return argname if isinstance(val, bytes) else None
 
 
+@pytest.fixture(autouse=True)
+def own_logger(monkeypatch):
+    """A command takes the package's logger over, which must not outlast its test."""
+    monkeypatch.setattr(logger, "handlers", [])
+    monkeypatch.setattr(logger, "propagate", True)
+    yield
+    logger.setLevel(logging.NOTSET)
+
+
 @pytest.fixture(scope="session")
-def planted():
-    data = planted_interactions(400, 600, 12_000, communities=10)
-    return dataclasses.replace(data, times=None)
+def planted_with_times():
+    return planted_interactions(400, 600, 12_000, communities=10)
+
+
+@pytest.fixture(scope="session")
+def planted(planted_with_times):
+    return dataclasses.replace(planted_with_times, times=None)
 
 
 @pytest.fixture(scope="session")

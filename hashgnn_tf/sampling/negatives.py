@@ -37,7 +37,7 @@ class UnseenItemSampler:
 
 
 class SharedItemSampler:
-    """Draws `count` items, in proportion to their pairs' weights, for each group of users to share.
+    """Draws `count` items, in proportion to their degree, for each group of users to share.
 
     Several groups cost the softmax no more than one, and push on more items in each step. There
     are enough to draw about as many items as the catalogue has, up to a limit.
@@ -49,9 +49,7 @@ class SharedItemSampler:
         cells = data.items.astype(np.int64) * self.groups + data.users % self.groups
         owners = Ragged.from_pairs(cells, data.users, data.item_count * self.groups)
         self._owners = tf.RaggedTensor.from_row_splits(owners.values, owners.starts)
-        self._ends = tf.constant(
-            np.cumsum(np.bincount(data.items, data.weights, data.item_count)), tf.float64
-        )
+        self._ends = tf.constant(np.cumsum(data.item_degrees()), tf.float64)
 
     def __call__(
         self, seed: tf.Tensor, among: tf.Tensor | None = None

@@ -16,7 +16,7 @@ from hashgnn_tf.sampling import keys
 from hashgnn_tf.sampling.batching import Batching, steps_per_epoch
 from hashgnn_tf.sampling.negatives import MOST_GROUPS
 from hashgnn_tf.sampling.neighbours import SubgraphSampler
-from hashgnn_tf.sampling.whole import MakeBatch, may_hide, pair_weights
+from hashgnn_tf.sampling.whole import MakeBatch, may_hide, user_weights
 
 _LEAST_RUNS, _RUN_LENGTH = 6, 16
 _PAIRS_PER_POOLED_ITEM = 2
@@ -118,7 +118,7 @@ def shared_negatives(
 ) -> tf.data.Dataset:
     """The negatives are items of the batch: drawn by degree, and in the subgraph already."""
     subgraph = SubgraphSampler(data, fanouts)
-    weigh, count = pair_weights(data, weigh_users), batching.negatives
+    weights, count = user_weights(data, weigh_users), batching.negatives
     groups = max(1, min(min(batching.batch_size, data.item_count) // count, MOST_GROUPS))
     hide = hide and may_hide(data, batching.batch_size)
 
@@ -142,7 +142,7 @@ def shared_negatives(
             "graph": subgraph({USER: user_ids, ITEM: item_ids}, for_graph, hidden),
             "user": user_rows,
             "item": item_rows,
-            "weight": weigh(users, items),
+            "weight": tf.gather(weights, users),
             "negatives": tf.reshape(picks, [groups, count]),
             "own": tf.stack([tf.gather(owners, places.value_rowids()), places.values % count], 1),
         }

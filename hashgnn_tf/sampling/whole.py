@@ -6,8 +6,6 @@ import numpy as np
 
 from hashgnn_tf.backend import tf
 from hashgnn_tf.data.interactions import Interactions
-from hashgnn_tf.data.ragged import pair_keys
-from hashgnn_tf.sampling import keys
 from hashgnn_tf.sampling.batching import Batching, steps_per_epoch
 from hashgnn_tf.sampling.negatives import SharedItemSampler, UnseenItemSampler
 from hashgnn_tf.search.pairs import PairLog
@@ -52,29 +50,26 @@ def shared_negatives(
     was merely in fashion together then stays out of the codes, and is left to the trend.
     """
     sample = SharedItemSampler(data, batching.negatives)
-    weigh = pair_weights(data, weigh_users)
+    weights = user_weights(data, weigh_users)
 
     def make(users: tf.Tensor, items: tf.Tensor, draw: tf.Tensor) -> dict[str, tf.Tensor]:
         shared, own = sample(draw, items if by_era else None)
         own = own if mask_own else own[:0]
-        weight = weigh(users, items)
+        weight = tf.gather(weights, users)
         return {"user": users, "item": items, "weight": weight, "negatives": shared, "own": own}
 
     hide = hide and may_hide(data, batching.batch_size)
     return pair_batches(data, make, batching, hide, by_era)
 
 
-def pair_weights(data: Interactions, by_degree: bool) -> Callable[..., tf.Tensor]:
-    """From users and items to those pairs' weights in the loss, which are 1 on average."""
-    of_users = np.maximum(data.user_degrees(), 1) ** (-0.5 if by_degree else 0.0)
-    if data.weights is None:
-        weights = tf.constant(of_users / of_users[data.users].mean(), tf.float32)
-        return lambda users, _: tf.gather(weights, users)
-    pairs = PairLog(data).pairs(Scoring())
-    owners = pairs.seen.row_of_each_value()
-    each, known = of_users[owners] * pairs.weight, tf.constant(pair_keys(owners, pairs.seen.values))
-    weights = tf.constant(each / each.mean(), tf.float32)
-    return lambda *pair: tf.gather(weights, tf.searchsorted(known, keys.of_pairs(*pair)))
+def user_weights(data: Interactions, by_degree: bool) -> tf.Tensor:
+    """The weight of each user's pairs in the loss, which is 1 on average.
+
+    The log's own weights stay out: the graph has none, so the loss could meet them only by bending
+    the items, which undoes their steering of the users.
+    """
+    weights = np.maximum(data.user_degrees(), 1) ** (-0.5 if by_degree else 0.0)
+    return tf.constant(weights / weights[data.users].mean(), tf.float32)
 
 
 def may_hide(data: Interactions, batch_size: int) -> bool:

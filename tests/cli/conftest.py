@@ -1,19 +1,15 @@
-import logging
 import shlex
 import warnings
 
 import pytest
 
 from hashgnn_tf.cli.main import main
-from hashgnn_tf.progress import logger
 
 
 @pytest.fixture
 def hashgnn(capsys, tmp_path, monkeypatch, untrained):
     """Runs a command in a folder that holds `model`. Returns its exit, output and messages."""
     monkeypatch.chdir(tmp_path)
-    for name, value in (("handlers", []), ("propagate", True)):
-        monkeypatch.setattr(logger, name, value)
     untrained.save("model")
 
     def run(line):
@@ -21,5 +17,4 @@ def hashgnn(capsys, tmp_path, monkeypatch, untrained):
             main(shlex.split(line))
         return (stop.value.code, *capsys.readouterr())
 
-    yield run
-    logger.setLevel(logging.NOTSET)
+    return run

@@ -8,6 +8,7 @@ import pytest
 import hashgnn_tf as hg
 from hashgnn_tf.cli.main import _COMMANDS
 from hashgnn_tf.cli.output import defuse
+from hashgnn_tf.data.splits import paper_split
 from tests.helpers import ODD_IDS, from_pairs, pairs_of, random_recommender
 
 FORMULAS = ["=1+1", "+A1", "-2+3", "@SUM(A1)", "\t=1", " =1", "\r=1"]
@@ -17,7 +18,8 @@ def rows(text):
     return list(csv.reader(io.StringIO(text, newline="")))
 
 
-def test_from_a_log_to_a_served_model(hashgnn, split):
+def test_from_a_log_to_a_served_model(hashgnn, planted_with_times):
+    split = paper_split(planted_with_times)
     for name, part in (("old.csv", split.train), ("new.csv", split.test)):
         frame = pd.DataFrame(pairs_of(part), columns=["Visitor", "SKU"])
         frame.assign(ts=part.times).to_csv(name, index=False)

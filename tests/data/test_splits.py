@@ -32,23 +32,23 @@ def test_the_standard_split_keeps_the_given_test_part():
     assert (len(split.train), len(split.validation)) == (18, 2)
 
 
-def test_every_split_remembers_the_rating_filter(planted):
-    data = dataclasses.replace(planted, min_rating=4.0)
+def test_every_split_remembers_the_rating_filter(planted_with_times):
+    data = dataclasses.replace(planted_with_times, min_rating=4.0)
     given = splits.standard_split(data, from_pairs([("a", "b")]))
     for split in (given, splits.paper_split(data), splits.time_split(data)):
         assert split.train.min_rating == 4
 
 
-def test_the_time_split_never_learns_from_the_future(planted):
-    split = splits.time_split(planted)
+def test_the_time_split_never_learns_from_the_future(planted_with_times):
+    split = splits.time_split(planted_with_times)
     assert split.train.times.max() < split.validation.times.min()
     assert split.validation.times.max() < split.test.times.min()
-    assert len(split.test) / len(planted) == pytest.approx(0.2, abs=0.01)
-    assert splits.time_split(planted, planted.times[-5]).test.times.tolist() == [
-        *planted.times[-5:]
-    ]
+    assert len(split.test) / len(planted_with_times) == pytest.approx(0.2, abs=0.01)
+    assert splits.time_split(
+        planted_with_times, planted_with_times.times[-5]
+    ).test.times.tolist() == [*planted_with_times.times[-5:]]
     with pytest.raises(InputError, match="would be empty"):
-        splits.time_split(planted, 0)
+        splits.time_split(planted_with_times, 0)
     with pytest.raises(InputError, match="no time column"):
         splits.time_split(from_pairs([("a", "b")]))
 

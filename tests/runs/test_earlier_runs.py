@@ -20,7 +20,6 @@ def interrupted(*arguments, **keywords):
 
 @pytest.mark.parametrize("method", ["hashgnn_plus", "mf"])
 def test_an_unfinished_run_resumes(method, tmp_path, caplog, monkeypatch):
-    monkeypatch.setattr(logging.getLogger("hashgnn_tf"), "propagate", True)
     caplog.set_level(logging.INFO, "hashgnn_tf")
     run = shutil.copytree(Path(__file__).parent / "version_0_1" / method, tmp_path / "run")
     trials = json.loads((run / "checkpoints/run.json").read_bytes())["results"]

@@ -1,5 +1,4 @@
 import dataclasses
-import logging
 
 import numpy as np
 import pandas as pd
@@ -93,8 +92,7 @@ def plan_for(frame, split=None, **settings):
     return planning.for_training(hg.read_interactions(frame), settings, split, None, None)
 
 
-def test_stray_dates_are_counted_and_move_no_cut(caplog, monkeypatch):
-    monkeypatch.setattr(logging.getLogger("hashgnn_tf"), "propagate", True)
+def test_stray_dates_are_counted_and_move_no_cut(caplog):
     frame = drifting()
     frame.loc[[5, 6, 7], "timestamp"] = [0, 4_090_000_000, 4_090_000_001]
     parts = plan_for(frame).parts
@@ -197,8 +195,7 @@ def test_a_warm_start_that_cannot_be_is_refused(log, timed, settings, cause):
         hg.train(log[0], warm_start=timed, **settings)
 
 
-def test_a_warm_start_notices_the_wrong_log(timed, caplog, monkeypatch):
-    monkeypatch.setattr(logging.getLogger("hashgnn_tf"), "propagate", True)
+def test_a_warm_start_notices_the_wrong_log(timed, caplog):
     with pytest.raises(hg.InputError, match="knows the items of only 0%"):
         hg.train(drifting(), warm_start=timed, user_column="item", item_column="user")
     earlier = hg.Recommender(timed.tables, timed.info | {"min_rating": 4})

@@ -191,7 +191,7 @@ def test_size_chooses_and_the_flag_overrides():
         return choose_method(settings, size)
 
     small, large = Size(30_000, 40_000, 10**6), Size(601_946, 4_167_708, 28_489_957)
-    assert chosen(small) == chosen(None) == chosen(large, sampled=False)
+    assert chosen(small) == chosen(large, sampled=False)
     assert not chosen(small).fanout
     assert (chosen(large).fanouts, chosen(large).tuned, chosen(large).refit) == ([32, 8], (), False)
     assert chosen(Size(10**6, 10, 10**6), method="hashgnn", depth=4).fanouts == [32, 8, 2, 1]

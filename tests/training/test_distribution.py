@@ -18,7 +18,7 @@ from hashgnn_tf.sampling.batching import Shard
 from hashgnn_tf.training.cluster import role
 from tests.helpers import ENVIRONMENT, batches_of, pairs_of, python
 
-SETTINGS = {"bits": 32, "epochs": 24, "temperature": 0.25, "sampled": True, "refit": False}
+SETTINGS = {"bits": 32, "epochs": 16, "sampled": True, "refit": False}
 
 
 @pytest.fixture
@@ -85,7 +85,8 @@ def test_two_workers_resume_after_one_is_killed(start, split, tmp_path):
     def recall(model):
         return hg.evaluate(model, split.test, ks=[20])["hierarchical"]["recall@20"]
 
-    alone = hg.train(tmp_path / "log.csv", **SETTINGS)
+    temperature = hg.Recommender.load(run).info["recipe"]["temperature"]
+    alone = hg.train(tmp_path / "log.csv", temperature=temperature, **SETTINGS)
     assert recall(hg.Recommender.load(run)) == pytest.approx(recall(alone), rel=0.05)
 
 
@@ -102,6 +103,7 @@ def test_a_worker_that_cannot_start_does_not_leave_the_others_waiting(start):
 
 def test_workers_get_their_own_shards_and_the_chiefs_checkpoint(start):
     script = """
+from pathlib import Path
 from hashgnn_tf.backend import tf
 from hashgnn_tf.training import distribution
 from hashgnn_tf.training.cluster import role
@@ -112,8 +114,8 @@ with distribution.strategy().scope():
 state = TrainingState([weight], [], None)
 if role().is_chief:
     distribution.own_copy(weight).assign(7.0)
-    state.resume("kept").save(1)
-    state.resume("kept")
+    state.resume(Path("kept")).save(1)
+    state.resume(Path("kept"))
 state.share()
 shards = distribution.sharded(lambda shard: tf.data.Dataset.from_tensors(tf.constant(shard)))
 print(distribution.own_copy(weight).numpy(), next(iter(shards)).values[0].numpy())

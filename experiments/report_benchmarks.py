@@ -165,11 +165,74 @@ def quality_elsewhere(rows: Rows) -> str:
     )
 
 
+def query(rows: Rows) -> str:
+    curves = {name.rsplit(", ", 1)[1]: row for name, row in rows.items()}
+
+    def cell(curve: Rows, recall: float) -> str:
+        speeds = [one["users_per_second"] for one in curve.values() if one["recall"] >= recall]
+        return f"{max(speeds) / 1000:.0f}" if speeds else ""
+
+    levels = curves.pop("speed-up").values()
+    return markdown(
+        ["Recall@20 of at least", *curves, "ours to the best"],
+        (
+            [
+                f"{one['recall']:.3f}",
+                *(cell(curve, one["recall"]) for curve in curves.values()),
+                f"{one['speed_up']:.1f}x",
+            ]
+            for one in levels
+        ),
+    )
+
+
+def training(rows: Rows) -> str:
+    row = rows["gowalla standard against ALS"]
+    seconds = (
+        f"{row[name]:.{digits}f} s"
+        for name, digits in (("seconds", 0), ("train_seconds", 0), ("als_seconds", 1))
+    )
+    return markdown(
+        ["the whole command", "its training", "one ALS fit", "ratio"],
+        [[*seconds, f"{row['ratio']:.0f}"]],
+    )
+
+
+def server(rows: Rows) -> str:
+    def line(name: str, row: Rows) -> list[str]:
+        *setup, kind = name.split()
+        rate, ours = (
+            row["requests_per_second"],
+            rows[" ".join([*setup, "hashgnn"])]["requests_per_second"],
+        )
+        share = "" if kind == "hashgnn" else f"{ours / rate:.2f}"
+        return [
+            setup[-1].split("=")[1],
+            f"`{kind}`",
+            f"{rate:,.0f}",
+            f"{row['median_ms']:.2f}",
+            f"{row['p99_ms']:.1f}",
+            share,
+        ]
+
+    header = [
+        "connections",
+        "server",
+        "requests a second",
+        "median, ms",
+        "99th, ms",
+        "`hashgnn` to it",
+    ]
+    return markdown(
+        header, sorted((line(*row) for row in rows.items()), key=lambda cells: int(cells[0]))
+    )
+
+
 TABLES: dict[str, Callable[[Rows], str]] = {
     table.__name__: table
     for table in (
         *(future_in_brief, future, future_repeats, future_warm),
-        *(quality_in_brief, quality, quality_elsewhere),
+        *(quality_in_brief, quality, quality_elsewhere, query, training, server),
     )
 }
 

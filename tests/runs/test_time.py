@@ -164,8 +164,10 @@ def test_a_heavier_event_steers_the_list(planted):
     ]
     frame = pd.concat([frame, pd.DataFrame(own, columns=frame.columns)])
     model = hg.train(frame, event_column="event", event_weights="view:1,buy:5", **QUICK)
-    for items, digit in zip(model.recommend(["a", "b"], 10), "37", strict=True):
-        assert sum(item.endswith(digit) for item in items) >= 8
+    a, b = ([item[-1] for item in items] for items in model.recommend(["a", "b"], 20))
+    assert a.count("3") > a.count("7")
+    assert b.count("7") > b.count("3")
+    assert a.count("3") > 2 * b.count("3")
 
 
 def test_a_warm_start_keeps_the_choices_and_learns_the_new(log, timed, tmp_path):

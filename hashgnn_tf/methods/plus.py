@@ -75,7 +75,8 @@ class HashGNNPlus(Guided):
     p_end: float = 0.0
     refit: bool = True
     # Not hide_batch: it pays only later in a run, so short trials would often turn it off.
-    tuned: tuple[str, ...] = ("temperature", "depth", "by_era")
+    # A deeper network wants a higher temperature. At the same depth, the second climb is free.
+    tuned: tuple[str, ...] = ("temperature", "depth", "temperature", "by_era")
 
     codes_weight = 0.5
     checks = 4

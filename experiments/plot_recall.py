@@ -32,9 +32,9 @@ def plot(flags: PlotFlags) -> None:
         ("ours, asymmetric", ours, "asymmetric", "C9o-"),
         ("ours, re-ranked at 4 bits a float", ours, "without neighbours", "C2o-"),
         ("ours, the same with neighbours", ours, "compressed", "C1o-"),
-        ("FAISS's quantisers on our 64 floats", r"(\w+) of hashgnn_plus", "continuous", "C3s"),
+        ("FAISS's quantisers on our 64 floats", r"(\w+) of hashgnn_plus", "continuous", "C3+"),
         ("ALS, tuned", r"als (\d+)", "continuous", "C7o-"),
-        ("FAISS's quantisers on ALS's 64 floats", r"(\w+) of als", "continuous", "C5s"),
+        ("FAISS's quantisers on ALS's 64 floats", r"(\w+) of als", "continuous", "C5+"),
     ]
     for label, pattern, search, style in lines:
         named = ((re.fullmatch(f"gowalla standard {pattern}", name), rows[name]) for name in rows)
@@ -45,7 +45,7 @@ def plot(flags: PlotFlags) -> None:
         )
         if not points:
             continue
-        [line] = axes.plot(*list(zip(*points, strict=True))[:2], style, label=label, markersize=5)
+        [line] = axes.plot(*list(zip(*points, strict=True))[:2], style, label=label, markersize=7)
         for size, recall, name in points:
             shift = (5, -3) if name[0].isalpha() else (-14, 3)
             axes.annotate(

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from hashgnn_tf.backend import keras, tf
+from hashgnn_tf.models.products import pair_products
 from hashgnn_tf.settings import check_choice
 
 RANKING_LOSSES = ("hinge", "bpr")
@@ -54,8 +55,9 @@ class CrossEntropyAndRanking(keras.layers.Layer):
     ) -> dict[str, tf.Tensor]:
         real = tf.cast(batch["negatives"] >= 0, tf.float32)
         items = tf.concat([batch["item"][:, None], tf.maximum(batch["negatives"], 0)], 1)
-        users = tf.gather(user_codes, batch["user"])
-        logits = tf.reduce_sum(users[:, None] * tf.gather(item_codes, items), 2)
+        users = tf.repeat(batch["user"], tf.shape(items)[1])
+        products = pair_products(user_codes, item_codes, users, tf.reshape(items, [-1]))
+        logits = tf.reshape(products, tf.shape(items))
         if self.calibrate:
             logits = logits * tf.exp(self.log_scale) + self.bias
         positive, negative = logits[:, :1], logits[:, 1:]

@@ -14,6 +14,7 @@ MAX_EVENT_WEIGHT = 10**6
 MAX_BITS = 4096
 MAX_K = 10**7
 LEAST_TEMPERATURE = 0.02  # Keeps exp(cosine / temperature) well inside float32.
+MOST_WHITENING = 0.999  # Nearer to 1, rounding can leave the correlations without a root.
 
 
 def check_integer(name: str, value: object, low: int, high: int | None = None) -> int:

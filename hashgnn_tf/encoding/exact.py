@@ -30,7 +30,7 @@ def exact_outputs(model: HashGNN, data: Interactions, typical: Mapping[str, np.n
         states, messages = _light_gcn(model, graph)
     else:
         states, messages = _sage(model, graph), None
-    fixed = {name: model.hash_layer.fixed_to(states(name, typical[name])) for name in NODE_SETS}
+    fixed = {n: model.hash_layer.of(n).fixed_to(states(n, typical[n])) for n in NODE_SETS}
     z = graph.each(lambda name, rows: model.binariser.embed(fixed[name], states(name, rows)))
     return Outputs(finite(z), messages or z)
 

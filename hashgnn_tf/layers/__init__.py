@@ -3,7 +3,7 @@
 from hashgnn_tf.layers.attributed import WithAttributes
 from hashgnn_tf.layers.binarisers import GuidedSign, GumbelSoftmax, ScaledTanh
 from hashgnn_tf.layers.graph import build_graph
-from hashgnn_tf.layers.hash_layer import HashLayer, NoHash, guided_sign
+from hashgnn_tf.layers.hash_layer import HashLayer, NoHash, TwoSidedHashLayer, guided_sign
 from hashgnn_tf.layers.id_embeddings import IdEmbeddings
 from hashgnn_tf.layers.light_gcn import LightGCN
 from hashgnn_tf.layers.sage import SageEncoder, SageLayer
@@ -21,6 +21,7 @@ __all__ = [
     "SageEncoder",
     "SageLayer",
     "ScaledTanh",
+    "TwoSidedHashLayer",
     "WithAttributes",
     "bipartite_update",
     "build_graph",

@@ -1,4 +1,4 @@
-"""`hashgnn_plus` with the defaults of version 0.1, so that the runs which that left can end."""
+"""The defaults of version 0.1, so that the runs which that left can end."""
 
 import dataclasses
 from collections.abc import Callable, Mapping
@@ -7,6 +7,8 @@ from typing import Any, ClassVar, Self
 from hashgnn_tf.methods.base import Size
 from hashgnn_tf.methods.plus import HashGNNPlus
 from hashgnn_tf.training.ladders import climb
+
+FIRST_PAPER: dict[str, Any] = {"hide_batch": False, "whitening": 0.0, "shift": False}
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -16,7 +16,7 @@ from hashgnn_tf.methods.base import FLOAT, Size
 from hashgnn_tf.methods.lazy import exact, keras, layers, models, neighbours, subgraphs
 from hashgnn_tf.methods.network import INPUT_STDDEV, Network
 from hashgnn_tf.search.scoring import Scoring
-from hashgnn_tf.settings import choice, integer, number, setting
+from hashgnn_tf.settings import choice, integer, number, setting, switch
 
 _LINEAR_GAIN = 1.5
 _SAMPLER_BYTES = 2**30
@@ -39,6 +39,7 @@ class GraphNetwork(Network):
     )
     depth: int = integer(2, "Graph layers.")
     aggregator: str = choice(("mean", "concat"), "The encoder sage: mean (Eq. 1) or concat.")
+    hide_batch: bool = switch(True, "Take a step's own pairs out of the graph.")
     sparse: bool = True
 
     encodes_graphs = True

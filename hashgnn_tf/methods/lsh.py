@@ -39,7 +39,7 @@ class LSH(_AfterGraphSAGE):
         from scipy.stats import ortho_group
 
         turn = ortho_group.rvs(self.bits, random_state=self.seed).astype(np.float32)
-        return _after(self.floats(data, stage), lambda values: values @ turn)
+        return _after(self.floats(data, stage), lambda _, values: values @ turn)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -55,9 +55,10 @@ class SeparateHashLayer(_AfterGraphSAGE, HashGNN):
             checkpoints=kept and kept.with_name(f"{kept.name}_hash"),
             curves=stage.curves and stage.curves / "hash_layer",
         )
-        settings: dict[str, Any] = vars(self) | {"encoder": "sage"}  # Its hash layer projects.
+        # Its hash layer projects, and it reads no edges.
+        settings: dict[str, Any] = vars(self) | {"encoder": "sage", "hide_batch": False}
         model, epochs = _HashLayerAlone(**settings, frozen=base.outputs(data).z).fit(data, second)
-        return _after(base, lambda values: model.hash_layer(values)[0].numpy(), epochs)
+        return _after(base, lambda name, z: model.hash_layer.of(name)(z)[0].numpy(), epochs)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -75,9 +76,9 @@ class _HashLayerAlone(HashGNN):
         return keras.layers.Layer()
 
 
-def _after(base: Learned, encode: Callable[[np.ndarray], np.ndarray], *epochs: int) -> Learned:
+def _after(base: Learned, encode: Callable[[str, np.ndarray], np.ndarray], *epochs: int) -> Learned:
     def outputs(graph: Interactions) -> Outputs:
-        z = {name: encode(values) for name, values in base.outputs(graph).z.items()}
+        z = {name: encode(name, values) for name, values in base.outputs(graph).z.items()}
         return Outputs(z, z)
 
     return Learned(outputs, Scoring(), (*base.epochs, *epochs))

@@ -13,7 +13,9 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
+from hashgnn_tf import limits
 from hashgnn_tf.data.interactions import Interactions
+from hashgnn_tf.errors import InputError
 from hashgnn_tf.methods.base import Size
 from hashgnn_tf.methods.graph import GraphNetwork, Guided
 from hashgnn_tf.methods.lazy import layers, models, schedule, subgraphs, tf, whole
@@ -30,6 +32,9 @@ _TO_THE_LETTER = {
     "network_rate": 1.0,
     "beta_2": 0.999,
     "weight_decay": 0.0,
+    "hide_batch": False,
+    "whitening": 0.0,
+    "shift": False,
 }
 
 
@@ -54,20 +59,30 @@ class PaperNetwork(Pairwise, GraphNetwork):
     """Eq. 1 to 7. A subclass says what stands in for sign in training."""
 
     literal: bool = switch(False, "The paper's model: its settings to the letter.")
+    whitening: float = number(
+        0.99, "The paper's model: how far the bits are decorrelated.", 0, limits.MOST_WHITENING
+    )
+    shift: bool = switch(True, "The paper's model: add users' and items' biases to the bits.")
 
     codes_weight = 0.5
     pools_negatives = True
     if_sampled: ClassVar = {"learning_rate": 0.15, "network_rate": 0.04, "weight_decay": 0.7}
 
     def parts(self, data: Interactions, steps: int) -> dict[str, Any]:
-        bare = {"normalise": "none", "stddev": _STDDEV} if self.literal else {}
         return {
             "features": self.features(data),
             **self.binarising(steps),  # Eq. 8
             "encoder": self.encoder_layer(),  # Eq. 1
-            "hash_layer": self.hash_layer(**bare),  # Eq. 2, 3
+            "hash_layer": self.hash_layer(),  # Eq. 2, 3
             "objective": self.loss(calibrate=not self.literal),  # Eq. 4 to 7
         }
+
+    def hash_layer(self, **options: Any) -> layers.HashLayer:
+        if self.literal:
+            return super().hash_layer(normalise="none", stddev=_STDDEV, **options)
+        if self.shift and not self.kind.linear:
+            return layers.TwoSidedHashLayer(bits=self.bits, whitening=self.whitening, **options)
+        return super().hash_layer(whitening=self.whitening, **options)
 
     def binarising(self, steps: int) -> dict[str, Any]:
         """The model's `binariser`, and its `guidance` over so many steps."""
@@ -75,8 +90,8 @@ class PaperNetwork(Pairwise, GraphNetwork):
 
     def draw(self, data: Interactions, batching: Batching) -> tf.data.Dataset:
         if self.fanout:
-            return subgraphs.triplets(data, batching, self.fanouts)
-        return super().draw(data, batching)
+            return subgraphs.triplets(data, batching, self.fanouts, self.hide_batch)
+        return whole.triplets(data, batching, self.hide_batch)
 
     def rate(self, steps: int) -> Any:
         return self.learning_rate if self.literal else super().rate(steps)
@@ -89,8 +104,16 @@ class PaperNetwork(Pairwise, GraphNetwork):
     def can_sample(self) -> bool:
         return super().can_sample and not self.literal
 
+    def accepted(self) -> list[str]:
+        lacking = ("whitening", "shift") if self.kind.linear else ()
+        return [name for name in super().accepted() if name not in lacking]
+
     def implied(self, given: Mapping[str, Any], size: Size | None) -> dict[str, Any]:
-        return dict(_TO_THE_LETTER) if self.literal else super().implied(given, size)
+        if not self.literal:
+            return super().implied(given, size)
+        if given.get("whitening") or given.get("shift"):
+            raise InputError("literal does not standardise, so it takes no whitening or shift.")
+        return dict(_TO_THE_LETTER)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -55,7 +55,6 @@ class HashGNNPlus(Guided):
     spectral_start: bool = switch(False, "Has no effect: that start added nothing.")
     offsets: bool = switch(True, "hashgnn_plus: add a popularity term to each item.")
     graph_filter: bool = switch(True, "hashgnn_plus: let validation widen the embeddings.")
-    hide_batch: bool = switch(True, "hashgnn_plus: take a step's pairs out of the graph.")
     neighbours: bool = switch(
         True, "hashgnn_plus: let validation add items' neighbours to re-ranking."
     )

@@ -27,7 +27,11 @@ METHODS: dict[str, Method] = {
     "als": als.ALS(),
     "popular": popular.Popular(),
 }
-EARLIER: dict[str, Method] = {"hashgnn_plus": earlier.FirstPlus()}
+EARLIER: dict[str, Method] = {"hashgnn_plus": earlier.FirstPlus()} | {
+    name: dataclasses.replace(method, method=name, **earlier.FIRST_PAPER)
+    for name, method in METHODS.items()
+    if isinstance(method, paper.PaperNetwork)
+}
 
 
 def find_method(name: Any) -> Method:

@@ -57,7 +57,7 @@ class HashGNN(keras.Model):
 
     def call(self, graph: tfgnn.GraphTensor) -> States:
         states = states_of(self.encoder(self.features(graph)))
-        return {name: self.binariser.embed(self.hash_layer, states[name]) for name in NODE_SETS}
+        return {n: self.binariser.embed(self._hash_layer_of(n), states[n]) for n in NODE_SETS}
 
     def compute_losses(self, batch: Batch, p: tf.Tensor, step: tf.Tensor) -> dict[str, tf.Tensor]:
         """The objective on the binariser's codes at the level p."""
@@ -68,7 +68,7 @@ class HashGNN(keras.Model):
         codes = {}
         for stream, name in enumerate(NODE_SETS):
             seed = tf.stack([self.seed, len(NODE_SETS) * tf.cast(step, tf.int64) + stream])
-            codes[name] = self.binariser(self.hash_layer, states[name], p, seed)
+            codes[name] = self.binariser(self._hash_layer_of(name), states[name], p, seed)
         return self.objective(codes[USER], codes[ITEM], batch)
 
     def train_step(self, data: Batch) -> dict[str, tf.Tensor]:
@@ -84,3 +84,8 @@ class HashGNN(keras.Model):
         for mean in self._means:
             mean.update_state(values[mean.name])
         return self.get_metrics_result()
+
+    def _hash_layer_of(self, name: str) -> HashLayer:
+        """A caller's own layer need not be a `HashLayer`."""
+        layer = self.hash_layer
+        return layer.of(name) if isinstance(layer, HashLayer) else layer

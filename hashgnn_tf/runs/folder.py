@@ -20,6 +20,7 @@ from hashgnn_tf.search.recommender import Recommender
 CHECKPOINTS, CURVES = "checkpoints", "tensorboard"
 SAVED_MODEL, METRICS = "saved_model", "metrics.json"
 _JOURNAL = "run.json"
+_IF_NOT_STORED = {"fanout": None, "whitening": 0.0, "shift": False}  # What older journals meant.
 
 
 class RunFolder:
@@ -156,7 +157,7 @@ def is_same(stored: dict[str, Any], wanted: dict[str, Any]) -> bool:
 
 def _changed(stored: dict[str, Any], wanted: dict[str, Any]) -> dict[str, Any]:
     """Only settings that both have count, as versions differ in which they store."""
-    theirs, ours = {"fanout": None} | stored.get("recipe", {}), wanted.get("recipe", {})
+    theirs, ours = _IF_NOT_STORED | stored.get("recipe", {}), wanted.get("recipe", {})
     return {name: theirs[name] for name in ours if theirs.get(name, ours[name]) != ours[name]}
 
 

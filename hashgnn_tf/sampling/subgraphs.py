@@ -83,10 +83,13 @@ def _pairs_in_runs(
     return generate
 
 
-def triplets(data: Interactions, batching: Batching, fanouts: Sequence[int]) -> tf.data.Dataset:
+def triplets(
+    data: Interactions, batching: Batching, fanouts: Sequence[int], hide: bool = False
+) -> tf.data.Dataset:
     """The pairs draw their negatives from one pool, since every item needs a neighbourhood."""
     subgraph = SubgraphSampler(data, fanouts)
     known = tf.constant(np.sort(ragged.pair_keys(data.users, data.items)))
+    hide = hide and may_hide(data, batching.batch_size)
 
     def make(users: tf.Tensor, items: tf.Tensor, draw: tf.Tensor) -> dict[str, tf.Tensor]:
         for_pool, for_picks, for_graph = tf.unstack(tf.random.split(draw, 3))
@@ -98,8 +101,9 @@ def triplets(data: Interactions, batching: Batching, fanouts: Sequence[int]) -> 
             item_rows, _uniform([tf.size(users), batching.negatives], size, for_picks)
         )
         own = keys.contains(known, keys.of_pairs(users[:, None], tf.gather(item_ids, negatives)))
+        hidden = keys.of_pairs(users, items) if hide else None
         return {
-            "graph": subgraph({USER: user_ids, ITEM: item_ids}, for_graph),
+            "graph": subgraph({USER: user_ids, ITEM: item_ids}, for_graph, hidden),
             "user": user_rows,
             "item": item_rows[size:],
             "negatives": tf.where(own, -1, negatives),

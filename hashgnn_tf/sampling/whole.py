@@ -18,14 +18,18 @@ _LEAST_STEPS_TO_HIDE = 3  # With fewer in an epoch, too little of the graph woul
 MakeBatch = Callable[[tf.Tensor, tf.Tensor, tf.Tensor], dict[str, tf.Tensor]]
 
 
-def triplets(data: Interactions, batching: Batching) -> tf.data.Dataset:
-    """Endless batches for `CrossEntropyAndRanking`: each pair with its own unseen items."""
+def triplets(data: Interactions, batching: Batching, hide: bool = False) -> tf.data.Dataset:
+    """Endless batches for `CrossEntropyAndRanking`: each pair with its own unseen items.
+
+    With `hide` a batch asks for its own pairs to be out of the graph, so that the model learns to
+    predict a pair that it cannot see, as it must in use.
+    """
     sample = UnseenItemSampler(data)
 
     def make(users: tf.Tensor, items: tf.Tensor, draw: tf.Tensor) -> dict[str, tf.Tensor]:
         return {"user": users, "item": items, "negatives": sample(users, batching.negatives, draw)}
 
-    return pair_batches(data, make, batching)
+    return pair_batches(data, make, batching, hide)
 
 
 def shared_negatives(
@@ -43,8 +47,7 @@ def shared_negatives(
 
     With `mask_own` a user's own items do not count among their negatives.
 
-    With `hide` a batch asks for its own pairs to be out of the graph, so that the model learns to
-    predict a pair that it cannot see, as it must in use.
+    `hide` is as for `triplets`.
 
     With `by_era` a batch is a stretch of time, and its negatives are that time's own items. What
     was merely in fashion together then stays out of the codes, and is left to the trend.
@@ -58,7 +61,6 @@ def shared_negatives(
         weight = tf.gather(weights, users)
         return {"user": users, "item": items, "weight": weight, "negatives": shared, "own": own}
 
-    hide = hide and may_hide(data, batching.batch_size)
     return pair_batches(data, make, batching, hide, by_era)
 
 
@@ -86,7 +88,7 @@ def pair_batches(
     """Each epoch's pairs in batches, at random or by era. `make` takes users, items, a seed."""
     seen, (batch_size, _, seed, first_epoch, shard) = data.by_user(), batching
     users, items = tf.constant(seen.row_of_each_value()), tf.constant(seen.values)
-    steps = steps_per_epoch(len(data), batch_size)
+    steps, hide = steps_per_epoch(len(data), batch_size), hide and may_hide(data, batch_size)
 
     def seed_of(count: tf.Tensor) -> tf.Tensor:
         return tf.stack([tf.constant(seed, tf.int64), count])

@@ -107,9 +107,13 @@ def _is_no_legacy_advice(record: logging.LogRecord) -> bool:
 def optimizer_for(
     model: HashGNN, rate: Any, network_rate: float, weight_decay: float, beta_2: float
 ) -> FusedAdamW:
-    """Only the inputs decay, and the layers learn at `network_rate` times the rate."""
+    """Only the inputs decay, and the layers learn at `network_rate` times the rate.
+
+    The hash layer's bias is spared, as it has far to go.
+    """
     tables, decayed = [], model.features.weights
-    slow = [*model.encoder.trainable_weights, *model.hash_layer.trainable_weights]
+    kernels = [weight for weight in model.hash_layer.trainable_weights if weight.shape.rank > 1]
+    slow = [*model.encoder.trainable_weights, *kernels]
     if model.graph is None:  # The rate and the decay are then Adagrad's, too high for layers.
         tables, decayed = list(model.features.tables.values()), []
         slow += model.features.trainable_weights

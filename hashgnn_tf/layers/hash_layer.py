@@ -13,6 +13,7 @@ from hashgnn_tf.settings import check_choice, check_number
 
 NORMALISATIONS = ("bits", "length", "none")
 _EPSILON = 1e-12
+_LEAST_VARIANCE = 1e-4  # Of a bit that the others predict whole, rounding may leave less than 0.
 
 
 def guided_sign(z: tf.Tensor, continuous: tf.Tensor | bool = False) -> tf.Tensor:
@@ -121,7 +122,8 @@ class HashLayer(keras.layers.Layer):
         root = tf.linalg.cholesky(self.whitening * correlation + (1 - self.whitening) * eye)
         mixing = tf.transpose(tf.linalg.triangular_solve(root, eye))
         variances = tf.reduce_sum(mixing * tf.matmul(correlation, mixing), 0)
-        return tf.cast(scale[:, None] * mixing * tf.math.rsqrt(variances + _EPSILON), tf.float32)
+        mixing *= tf.math.rsqrt(tf.maximum(variances, _LEAST_VARIANCE))
+        return tf.cast(scale[:, None] * mixing, tf.float32)
 
     def get_config(self) -> dict[str, Any]:
         names = ("bits", "normalise", "gain", "project", "stddev", "whitening", "shift")
@@ -143,6 +145,9 @@ class TwoSidedHashLayer(HashLayer):
         self.sides = {name: HashLayer(**shared, project=False, shift=True) for name in NODE_SETS}
         for side in self.sides.values():
             side.dense = self.dense
+
+    def logits(self, inputs: tf.Tensor) -> tf.Tensor:
+        raise InputError('This layer has two sides. Call its of("user") or of("item").')
 
     def of(self, name: str) -> HashLayer:
         return self.sides[name]

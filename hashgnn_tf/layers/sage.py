@@ -12,6 +12,7 @@ from hashgnn_tf.layers.subgraph import estimated_sums, is_sampled, without_last_
 from hashgnn_tf.settings import check_choice
 
 AGGREGATORS = ("mean", "concat")
+_CACHE_LINE = 16  # Floats. A sparse product of rows that fill whole lines is up to twice as fast.
 
 
 @keras.utils.register_keras_serializable(package="hashgnn")
@@ -63,17 +64,22 @@ class SageLayer(keras.layers.Layer):
 
     def _narrow_first(self, graph: tfgnn.GraphTensor, states: States) -> States:
         """W and the mean commute, so the mean can be taken on the narrower side."""
-        sent = tf.nest.map_structure(self.neighbours or self.own, states)
+        layer = self.neighbours or self.own
+        layer(states[USER][:0])  # Makes its kernel.
+        kernel = tf.pad(layer.kernel, [[0, 0], [0, -self.units % _CACHE_LINE]])
+        sent = {name: tf.matmul(states[name], kernel) for name in NODE_SETS}
         sums = neighbour_sum(graph, sparse=self.sparse)(sent)
-        return {
-            n: self._finish(states[n], self._mean(sent[n], sums[n], _degrees(graph, n)))
-            for n in NODE_SETS
-        }
+
+        def mean(name: str) -> tf.Tensor:
+            padded = self._mean(sent[name], sums[name], _degrees(graph, name))
+            return tf.split(padded, [self.units, -1], 1)[0]  # A slice's gradient is slower.
+
+        return {name: self._finish(states[name], mean(name)) for name in NODE_SETS}
 
     def _mean(self, states: tf.Tensor, sums: tf.Tensor, degrees: tf.Tensor) -> tf.Tensor:
         if self.neighbours is not None:
             return sums / tf.maximum(degrees, 1)
-        return (sums + states) / (degrees + 1)
+        return (sums + states) * (1 / (degrees + 1))
 
     def _finish(self, states: tf.Tensor, outputs: tf.Tensor) -> tf.Tensor:
         return tf.nn.leaky_relu(outputs if self.neighbours is None else outputs + self.own(states))

@@ -30,6 +30,7 @@ class ALS(Method):
     penalty: float = 5
     tuned: tuple[str, ...] = ("confidence", "penalty") * 3
 
+    compared_on = ("confidence", "penalty")
     ladders: ClassVar = {"confidence": _LADDER, "penalty": _LADDER}
 
     @property

@@ -99,7 +99,7 @@ class Method:
         codes_weight: See `Validator`.
         encodes_graphs: Whether its outputs change with the graph. If not, pairs count only when
             they are trained on, so `train` refits by default.
-        compared_on: The fields that the reproduction tunes besides.
+        compared_on: The fields that the reproduction tunes, in place of `tuned`.
         starts_from: The method whose fit is its own first one, and can be shared.
     """
 

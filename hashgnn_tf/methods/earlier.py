@@ -5,10 +5,23 @@ from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Self
 
 from hashgnn_tf.methods.base import Size
+from hashgnn_tf.methods.paper import PaperNetwork
 from hashgnn_tf.methods.plus import HashGNNPlus
 from hashgnn_tf.training.ladders import climb
 
-FIRST_PAPER: dict[str, Any] = {"hide_batch": False, "whitening": 0.0, "shift": False}
+_FIRST_PAPER: dict[str, Any] = {
+    "hide_batch": False,
+    "whitening": 0.0,
+    "shift": False,
+    "beta_2": 0.95,
+    "last_beta": 10.0,
+    "last_temperature": 0.1,
+}
+
+
+def first_paper(name: str, method: PaperNetwork) -> PaperNetwork:
+    then = {setting: value for setting, value in _FIRST_PAPER.items() if hasattr(method, setting)}
+    return dataclasses.replace(method, method=name, **then)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

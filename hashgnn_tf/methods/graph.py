@@ -43,7 +43,6 @@ class GraphNetwork(Network):
     sparse: bool = True
 
     encodes_graphs = True
-    compared_on: ClassVar[tuple[str, ...]] = ("learning_rate",)
     if_sampled: ClassVar[dict[str, Any]] = {}
     if_large: ClassVar[dict[str, Any]] = {"batches": 200, "tuned": (), "refit": False}
     pools_negatives: ClassVar[bool] = False

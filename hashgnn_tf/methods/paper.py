@@ -30,7 +30,6 @@ _TO_THE_LETTER = {
     "steps": 10_000,
     "learning_rate": 0.001,
     "network_rate": 1.0,
-    "beta_2": 0.999,
     "weight_decay": 0.0,
     "hide_batch": False,
     "whitening": 0.0,
@@ -60,11 +59,13 @@ class PaperNetwork(Pairwise, GraphNetwork):
 
     literal: bool = switch(False, "The paper's model: its settings to the letter.")
     whitening: float = number(
-        0.99, "The paper's model: how far the bits are decorrelated.", 0, limits.MOST_WHITENING
+        0.9, "The paper's model: how far the bits are decorrelated.", 0, limits.MOST_WHITENING
     )
     shift: bool = switch(True, "The paper's model: add users' and items' biases to the bits.")
+    beta_2: float = 0.999
 
     codes_weight = 0.5
+    compared_on: ClassVar[tuple[str, ...]] = ("learning_rate", "weight_decay")
     pools_negatives = True
     if_sampled: ClassVar = {"learning_rate": 0.15, "network_rate": 0.04, "weight_decay": 0.7}
 

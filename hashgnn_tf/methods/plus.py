@@ -26,9 +26,10 @@ from hashgnn_tf.methods.plus_scoring import (
     with_time,
 )
 from hashgnn_tf.sampling.batching import Batching
+from hashgnn_tf.search.ranking.code_search import CODE_SEARCHES
 from hashgnn_tf.search.recommender import Recommender
 from hashgnn_tf.search.scoring import Scoring
-from hashgnn_tf.settings import number, switch
+from hashgnn_tf.settings import choice, number, switch
 from hashgnn_tf.training.ladders import climb
 from hashgnn_tf.training.validation import Judge, Validator
 
@@ -59,6 +60,7 @@ class HashGNNPlus(Guided):
         True, "hashgnn_plus: let validation add items' neighbours to re-ranking."
     )
     by_era: bool = switch(False, "hashgnn_plus: make each batch a stretch of time; needs times.")
+    picker: str = choice(CODE_SEARCHES, "hashgnn_plus: hamming or asymmetric finds the candidates.")
     guided_share: float = 0.6
     refit_share: float = 0.33
     weigh_users: bool = True
@@ -151,6 +153,7 @@ class HashGNNPlus(Guided):
             "offsets": bool(scoring.offset_weight or scoring.bias_weight),
             "neighbours": bool(scoring.neighbour_weight),
             "graph_filter": bool(scoring.filter_rank),
+            "picker": scoring.picker,
         }
         for name, value in fixed.items():
             if given.get(name, value) != value:
@@ -202,6 +205,7 @@ class HashGNNPlus(Guided):
             offset_weight=weight,
             bias_weight=weight,
             repeat_weight=_REPEAT_WEIGHT,
+            picker=self.picker,
         )
 
     def first_scoring(self, scoring: Scoring, validator: Validator) -> Scoring:
@@ -216,12 +220,12 @@ class HashGNNPlus(Guided):
 
         judge = Judge(validator, wider if self.graph_filter and not quick else model.outputs)
         start = self.first_scoring(model.scoring, validator)
-        choice = ScoringChoice(judge, start, model.scoring.offset_weight)
+        chooser = ScoringChoice(judge, start, model.scoring.offset_weight)
         if quick:
-            choice.popularity()
+            chooser.popularity()
         else:
-            choice.everything(self.neighbours, self.graph_filter)
-        return choice.best, judge
+            chooser.everything(self.neighbours, self.graph_filter)
+        return chooser.best, judge
 
     def finish(
         self, outputs: Outputs, scoring: Scoring, data: Interactions

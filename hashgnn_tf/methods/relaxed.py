@@ -12,9 +12,9 @@ from hashgnn_tf.settings import number
 class HashNet(PaperNetwork):
     """Cao et al. (2017)."""
 
-    last_beta: float = number(10.0, "hashnet: what beta grows to, from 1.", 1, 1000)
+    last_beta: float = number(4.0, "hashnet: what beta grows to, from 1.", 1, 1000)
 
-    compared_on = ("learning_rate", "last_beta")
+    compared_on = ("last_beta", "learning_rate", "weight_decay")
 
     def binarising(self, steps: int) -> dict[str, Any]:
         return {
@@ -27,9 +27,9 @@ class HashNet(PaperNetwork):
 class HashGumbel(PaperNetwork):
     """Jang et al. (2017)."""
 
-    last_temperature: float = number(0.1, "hash_gumb: what it is annealed to, from 1.", 0.001, 1)
+    last_temperature: float = number(0.6, "hash_gumb: what it is annealed to, from 1.", 0.001, 100)
 
-    compared_on = ("learning_rate", "last_temperature")
+    compared_on = ("last_temperature", "learning_rate", "weight_decay")
 
     def binarising(self, steps: int) -> dict[str, Any]:
         return {

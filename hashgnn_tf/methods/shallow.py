@@ -17,7 +17,7 @@ _LINE_POWER = 0.75
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Shallow(Network):
-    compared_on = ("weight_decay",)
+    compared_on = ("weight_decay", "learning_rate")
 
     def objective(self, data: Interactions) -> keras.layers.Layer:
         raise NotImplementedError

@@ -28,7 +28,7 @@ METHODS: dict[str, Method] = {
     "popular": popular.Popular(),
 }
 EARLIER: dict[str, Method] = {"hashgnn_plus": earlier.FirstPlus()} | {
-    name: dataclasses.replace(method, method=name, **earlier.FIRST_PAPER)
+    name: earlier.first_paper(name, method)
     for name, method in METHODS.items()
     if isinstance(method, paper.PaperNetwork)
 }

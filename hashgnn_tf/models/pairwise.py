@@ -55,7 +55,7 @@ class CrossEntropyAndRanking(keras.layers.Layer):
     ) -> dict[str, tf.Tensor]:
         real = tf.cast(batch["negatives"] >= 0, tf.float32)
         items = tf.concat([batch["item"][:, None], tf.maximum(batch["negatives"], 0)], 1)
-        users = tf.repeat(batch["user"], tf.shape(items)[1])
+        users = tf.reshape(tf.broadcast_to(batch["user"][:, None], tf.shape(items)), [-1])
         products = pair_products(user_codes, item_codes, users, tf.reshape(items, [-1]))
         logits = tf.reshape(products, tf.shape(items))
         if self.calibrate:

@@ -20,7 +20,8 @@ from hashgnn_tf.search.recommender import Recommender
 CHECKPOINTS, CURVES = "checkpoints", "tensorboard"
 SAVED_MODEL, METRICS = "saved_model", "metrics.json"
 _JOURNAL = "run.json"
-_IF_NOT_STORED = {"fanout": None, "whitening": 0.0, "shift": False}  # What older journals meant.
+# What the journals of earlier versions meant.
+_IF_NOT_STORED = {"fanout": None, "whitening": 0.0, "shift": False, "picker": "hamming"}
 
 
 class RunFolder:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hashgnn_tf import layers
+from hashgnn_tf import InputError, layers
 from hashgnn_tf.backend import keras, tf
 from hashgnn_tf.data.generate import planted_interactions
 from hashgnn_tf.layers.graph import states_of, with_states, without_edges
@@ -130,6 +130,46 @@ def test_hash_layer(normalise, expected):
     np.testing.assert_array_equal(h, np.sign(expected))
 
 
+ALIKE = X + 2 * X[:, :1]  # Its columns are strongly correlated.
+
+
+def test_whitening_decorrelates_the_bits():
+    def covariance(whitening):
+        layer = layers.HashLayer(bits=16, project=False, whitening=whitening)
+        return np.cov(layer.logits(ALIKE), rowvar=False, bias=True)
+
+    np.testing.assert_allclose(covariance(0.999), np.eye(16), atol=0.03)
+    np.testing.assert_allclose(np.diag(covariance(0.5)), 1, atol=1e-4)
+    assert covariance(0).mean() > covariance(0.5).mean() > covariance(0.9).mean()
+
+
+@pytest.mark.parametrize("inputs", [X[:1], X[:3], X[:, :2], np.zeros_like(X)])
+def test_whitening_has_a_gradient_at_any_rank(inputs):
+    layer = layers.HashLayer(bits=128, whitening=0.999)
+    with tf.GradientTape() as tape:
+        z = layer(inputs)[0]
+    assert np.isfinite(z).all()
+    assert np.isfinite(tape.gradient(z, layer.dense.kernel)).all()
+
+
+def test_the_sides_share_a_kernel_and_not_a_bias():
+    layer = layers.TwoSidedHashLayer(bits=8, whitening=0.9)
+    layer.of("user").bias.assign(tf.ones(8))
+    users, items = (layer.of(name).logits(ALIKE) for name in ("user", "item"))
+    np.testing.assert_allclose(users, items + 1, atol=1e-5)
+    assert sorted(weight.shape.rank for weight in layer.trainable_weights) == [1, 1, 2]
+    with pytest.raises(InputError, match="of"):
+        layer(X)
+
+
+@pytest.mark.parametrize("whitening", [0.0, 0.9])
+def test_a_fixed_layer_takes_one_row_as_it_took_them_all(whitening):
+    layer = layers.HashLayer(bits=8, gain=1.5, whitening=whitening, shift=True)
+    layer.bias.assign(X[0, :8])
+    together = layer(ALIKE)[0]
+    np.testing.assert_allclose(layer.fixed_to(ALIKE)(ALIKE[5:6])[0], together[5:6], atol=1e-5)
+
+
 @pytest.mark.parametrize(
     "make",
     [
@@ -141,12 +181,13 @@ def test_hash_layer(normalise, expected):
         lambda: layers.GATv2(widths=(12, 6), heads=3),
         lambda: layers.NoHash(bits=16),
         lambda: layers.HashLayer(bits=8, normalise="none", gain=2.0),
+        lambda: layers.TwoSidedHashLayer(bits=8, whitening=0.5),
     ],
 )
 def test_a_layer_comes_back_from_its_config_and_a_checkpoint(make, tmp_path):
     def output(layer):
         if isinstance(layer, layers.HashLayer):
-            return layer(X)[0]
+            return layer.of("user")(X)[0]
         return stacked(states_of(layer(graph_of(X))))
 
     layer = make()

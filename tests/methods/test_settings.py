@@ -25,6 +25,7 @@ def test_literal_is_the_paper_to_the_letter():
     assert [layer.units for layer in model.encoder.stack] == [128, 68]
     assert (recipe.network_rate, recipe.beta_2, recipe.weight_decay) == (1, 0.999, 0)
     assert (model.hash_layer.normalise, model.objective.calibrate) == ("none", False)
+    assert "hidden" not in next(iter(recipe.draw(SMALL, recipe.batching()._replace(batch_size=2))))
 
 
 @pytest.mark.parametrize(
@@ -39,6 +40,9 @@ def test_literal_is_the_paper_to_the_letter():
         {"learning_rate": float("nan")},
         {"method": "magic"},
         {"literal": True},
+        {"whitening": 1, "method": "hashgnn"},
+        {"whitening": 0.5, "method": "hashgnn", "literal": True},
+        {"shift": True, "method": "hashgnn", "encoder": "light_gcn"},
         {"encoder": "magic"},
         {"encoder": "gat_v2", "method": "mf"},
         {"aggregator": "concat", "method": "hashgnn", "encoder": "gat_v2"},

@@ -54,6 +54,13 @@ def test_no_held_out_edge_reaches_a_validated_graph(split, method, monkeypatch, 
     assert all(edges == train for _, edges in graphs)
 
 
+def test_asymmetric_search_can_pick_the_candidates(planted):
+    model = hg.train(planted, picker="asymmetric", neighbours=False, **QUICK)
+    found = model.recommend(model.user_ids, 5, candidates=5)
+    picked = model.recommend(model.user_ids, 5, search="asymmetric")
+    assert list(map(set, found)) == list(map(set, picked))
+
+
 def test_early_stopping_keeps_the_best_weights(planted, monkeypatch):
     class Scripted:
         def __init__(self, validator, outputs):

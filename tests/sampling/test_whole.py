@@ -6,6 +6,8 @@ import pytest
 
 from hashgnn_tf.backend import tf
 from hashgnn_tf.layers.graph import build_graph
+from hashgnn_tf.sampling import whole
+from hashgnn_tf.sampling.batching import Batching
 from hashgnn_tf.sampling.negatives import SharedItemSampler, UnseenItemSampler
 from hashgnn_tf.training import batches
 from tests.helpers import from_pairs
@@ -49,9 +51,10 @@ def test_an_epoch_has_each_pair_once_and_can_be_rejoined(make):
     np.testing.assert_equal(take(3, first_epoch=1), two_epochs[3:])
 
 
+@pytest.mark.parametrize("make", [whole.triplets, whole.shared_negatives])
 @pytest.mark.parametrize(("batch_size", "hidden"), [(3, True), (5, False)])
-def test_a_batch_hides_its_own_edges_unless_it_is_most_of_the_graph(batch_size, hidden):
-    dataset = batches.shared_negative_batches(SMALL, batch_size=batch_size, negatives=2, hide=True)
+def test_a_batch_hides_its_own_edges_unless_it_is_most_of_the_graph(make, batch_size, hidden):
+    dataset = make(SMALL, Batching(batch_size, 2, 0), hide=True)
     batch, ends = next(iter(dataset)), build_graph(SMALL).edge_sets["interacts"].adjacency
     assert ("hidden" in batch) == hidden
     if hidden:

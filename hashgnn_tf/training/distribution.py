@@ -59,7 +59,7 @@ def _sum(of_replica: Callable[[int], tf.Tensor]) -> tf.Tensor:
 def sharded(make: Callable[[Shard], tf.data.Dataset]) -> Any:
     """What `fit` takes: for each replica, the batches that `make` gives for its shard."""
     if strategy().num_replicas_in_sync == 1:
-        return make(WHOLE)
+        return _untuned(make(WHOLE))
 
     def for_worker(context: tf.distribute.InputContext) -> tf.data.Dataset:
         replicas = context.num_replicas_in_sync
@@ -69,9 +69,16 @@ def sharded(make: Callable[[Shard], tf.data.Dataset]) -> Any:
         # A worker's replicas take its batches in turn.
         turns = tf.data.Dataset.range(local).repeat()
         # Unless it is known to be endless, TensorFlow asks for an empty graph, in vain.
-        return tf.data.Dataset.choose_from_datasets(shards, turns).repeat()
+        return _untuned(tf.data.Dataset.choose_from_datasets(shards, turns).repeat())
 
     return strategy().distribute_datasets_from_function(for_worker)
+
+
+def _untuned(batches: tf.data.Dataset) -> tf.data.Dataset:
+    """The end of a fit may wait for tf.data's tuning thread, which sleeps for up to a minute."""
+    options = tf.data.Options()
+    options.autotune.enabled = False
+    return batches.with_options(options)
 
 
 def own_copy(variable: tf.Variable) -> tf.Variable:

@@ -5,6 +5,7 @@ import pytest
 
 from hashgnn_tf.backend import keras, tf
 from hashgnn_tf.methods.paper import HashGNN
+from hashgnn_tf.training.distribution import sharded
 from hashgnn_tf.training.ladders import climb
 from hashgnn_tf.training.optimizer import FusedAdamW
 from hashgnn_tf.training.validation import bit_balance
@@ -31,6 +32,11 @@ def test_slow_variables_take_a_share_of_the_step():
 def test_climbing_finds_the_peak(peak):
     best = climb(HashGNN(depth=3), "depth", range(1, 6), lambda r: -abs(r.depth - peak))
     assert best.depth == peak
+
+
+def test_a_fit_leaves_no_tuning_thread_to_wait_for():
+    batches = sharded(lambda shard: tf.data.Dataset.range(3))
+    assert batches.options().autotune.enabled is False
 
 
 def test_bit_balance():

@@ -12,7 +12,7 @@ import numpy as np
 from measuring import Results, best_time, run_name
 from query_peers import PEERS, best_unseen, with_bias
 
-from hashgnn_tf import InputError, Recommender, limits
+from hashgnn_tf import InputError, Recommender, limits, read_interactions
 from hashgnn_tf.cli.command import Command
 from hashgnn_tf.data.datasets import load_split
 from hashgnn_tf.data.interactions import Interactions
@@ -34,6 +34,7 @@ class QueryFlags:
     split: str = setting("standard", "How it was split.")
     seed: int = setting(0, "The seed of the split.")
     part: str = setting("test", "What is held out of the run: test or validation.")
+    held_out: str | None = setting(None, "A log of pairs that the run lacks, in place of those.")
     data_dir: str | None = setting(None, "Where the data sets are.")
     users: int = setting(6000, "How many users to sample.")
     repeats: int = setting(3, "The best of this many timings counts.")
@@ -51,7 +52,7 @@ class Trial:
         items = tables.item_ids.rows(held_out.item_ids.tolist())[held_out.items]
         known = (users >= 0) & (items >= 0)
         if not known.any():
-            raise InputError(f"The run knows none of the {flags.part} pairs of {flags.dataset}.")
+            raise InputError("The run knows none of the held-out pairs. Is it of that data set?")
         self._users = np.random.default_rng(0).permutation(np.unique(users[known]))[:count]
         relevant = Ragged.from_pairs(users[known], items[known], len(tables.user_ids))
         self._relevant = relevant.take(self._users)
@@ -110,6 +111,12 @@ def speed_ups(ours: Curve, peers: dict[str, Curve]) -> dict[str, Any]:
     return rows
 
 
+def _held_out(flags: QueryFlags) -> Interactions:
+    if flags.held_out is not None:
+        return read_interactions(flags.held_out)
+    return getattr(load_split(flags.dataset, flags.split, flags.seed, flags.data_dir), flags.part)
+
+
 def benchmark(folder: str, flags: QueryFlags) -> None:
     check_choice("part", flags.part, ("test", "validation"))
     names = list(dict.fromkeys(["flat", *filter(None, flags.peers.split(","))]))
@@ -117,8 +124,7 @@ def benchmark(folder: str, flags: QueryFlags) -> None:
         check_choice("A peer", name, PEERS)
     faiss.omp_set_num_threads(threads.thread_count())
     results, model = Results(flags.out), Recommender.load(folder)
-    split = load_split(flags.dataset, flags.split, flags.seed, flags.data_dir)
-    trial = Trial(model, getattr(split, flags.part), flags)
+    trial = Trial(model, _held_out(flags), flags)
     run = f"{run_name(folder)}, {flags.users} {flags.part} users, {threads.thread_count()} threads"
 
     ours, peers = results.measure(f"{run}, ours", trial.ours), {}

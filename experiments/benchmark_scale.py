@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from measuring import Results, best_time, timed
 
 import hashgnn_tf as hg
@@ -80,6 +81,8 @@ def train(log: Path, run: Path, flags: ScaleFlags) -> dict[str, Any]:
         lambda: hg.train(data, out=run, method=flags.method, epochs=flags.epochs)
     )
     test = test.select(np.random.default_rng(0).permutation(len(test))[:_TEST_PAIRS])
+    pairs = {"user": test.user_ids[test.users], "item": test.item_ids[test.items]}
+    pd.DataFrame(pairs).to_csv(run / "held_out.csv", index=False)  # For benchmark_query.py.
     found = hg.evaluate(model, test, ks=[20, _K], searches=["hamming", "hierarchical"])
     found["popular"] = popularity(model, test)
     return {

@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib.metadata
+import itertools
 import json
 import os
 import platform
@@ -42,6 +43,13 @@ class Results:
         flat = _NUMBER_LIST.sub(lambda found: "".join(found[0].split()), text)
         atomic.write_text(self.path, flat + "\n")
 
+    def set_aside(self) -> Path:
+        """Starts afresh, and returns the file's new name."""
+        names = (self.path.with_suffix(f".old{count}.json") for count in itertools.count(1))
+        kept = self.path.rename(next(name for name in names if not name.exists()))
+        self.rows = {}
+        return kept
+
     def measure(self, name: str, take: Callable[..., dict[str, Any]], *arguments: Any) -> Any:
         if name not in self.rows:
             self.add(name, take(*arguments))
@@ -55,8 +63,17 @@ def run_name(folder: str) -> str:
 
 
 def read_rows(path: Path) -> dict[str, Any]:
+    return _read(path, "rows")
+
+
+def read_machine(path: Path) -> dict[str, Any]:
+    """The one that measured the last row."""
+    return _read(path, "machine")
+
+
+def _read(path: Path, part: str) -> dict[str, Any]:
     try:
-        return json.loads(path.read_bytes())["rows"]
+        return json.loads(path.read_bytes())[part]
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path} is not a file of results: {error!r}") from error
 

@@ -16,7 +16,7 @@ from hashgnn_tf.search.kernels.compiling import compiled
 Search = Callable[[np.ndarray, int], np.ndarray]  # From queries and a count to rows, best first.
 Sweep = Iterator[tuple[str, Search]]
 
-_PROBES = (2, 4, 8, 16, 32, 64, 128)
+_PROBES = (1, 2, 4, 8, 16, 32, 64, 128)
 _REFINED = (1, 2, 4)  # How many times the wanted count is scored again with floats.
 _EFFORTS = (16, 32, 64, 128, 256, 512)
 _SPARES = (8, 16, 32, 64, 128, 256)
@@ -117,16 +117,16 @@ def _scann(items: np.ndarray) -> Sweep:
     def search(leaves: int, times: int, queries: np.ndarray, count: int) -> np.ndarray:
         return index.search_batched_parallel(queries, count, times * count, leaves, 64)[0]
 
-    for leaves, times in itertools.product(_PROBES[1:], _REFINED[:2]):
+    for leaves, times in itertools.product(_PROBES, _REFINED[:2]):
         yield f"leaves={leaves},refined={times}", functools.partial(search, leaves, times)
 
 
-_refined = functools.partial(_faiss, nprobe=_PROBES[1:], k_factor_rf=_REFINED)
+_refined = functools.partial(_faiss, nprobe=_PROBES, k_factor_rf=_REFINED)
 PEERS: dict[str, Callable[[np.ndarray], Sweep]] = {
     "flat": functools.partial(_faiss, "Flat"),
     "ivf": functools.partial(_faiss, "IVF{lists},Flat", nprobe=_PROBES),
     "fine_ivf": functools.partial(
-        _faiss, "IVF{lists},Flat", per_root=4, nprobe=(*_PROBES[2:], 256)
+        _faiss, "IVF{lists},Flat", per_root=4, nprobe=(*_PROBES[3:], 256)
     ),
     "ivf_pq": functools.partial(_refined, "IVF{lists},PQ{pairs}x4fs,RFlat"),
     "rabitq": functools.partial(_refined, "IVF{lists},RaBitQfs,RFlat"),

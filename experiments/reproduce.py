@@ -6,7 +6,7 @@ from pathlib import Path
 
 from measuring import Results
 from reproduction.findings import Findings
-from reproduction.plan import PARTS, TITLES
+from reproduction.plan import PARTS, STEPS, TITLES
 from reproduction.report import read_page, write_report
 
 from hashgnn_tf.atomic import as_path
@@ -15,9 +15,8 @@ from hashgnn_tf.cli.source import DataDir
 from hashgnn_tf.data.datasets import data_folder, is_present, load_dataset
 from hashgnn_tf.errors import InputError
 from hashgnn_tf.locking import locked
-from hashgnn_tf.methods.table import METHODS
 from hashgnn_tf.progress import logger
-from hashgnn_tf.settings import check_choice, setting
+from hashgnn_tf.settings import check_choice, check_number, setting
 
 _PAPER_DATA = ("movielens", "gowalla", "pinterest")
 _QUICK_STEPS = 96
@@ -28,6 +27,7 @@ class ReproduceFlags:
     parts: str = setting("all", f"What to run, as a,b: {', '.join(PARTS)}; or all; or none.")
     datasets: str | None = setting(None, f"Only these, as a,b, of {', '.join(_PAPER_DATA)}.")
     quick: bool = setting(False, "Short runs on generated data, to see that it all works.")
+    steps: int | None = setting(None, f"The length of a run; by default {STEPS}.")
     out: str | None = setting(None, "The folder of runs; by default runs/reproduction(-quick).")
     results: str | None = setting(None, "The folder of result files; by default results in --out.")
     report: str | None = setting(None, "The page to write or fill; by default report.md in --out.")
@@ -37,6 +37,8 @@ def reproduce(flags: ReproduceFlags, place: DataDir) -> None:
     parts = {"all": list(PARTS), "none": []}.get(flags.parts, flags.parts.split(","))
     for part in parts:
         check_choice("parts", part, PARTS)
+    steps = (_QUICK_STEPS if flags.quick else STEPS) if flags.steps is None else flags.steps
+    check_number("steps", steps, 2)
     out = as_path(flags.out or "runs/reproduction" + "-quick" * flags.quick)
     results, page = (
         as_path(flags.results or out / "results"),
@@ -46,7 +48,7 @@ def reproduce(flags: ReproduceFlags, place: DataDir) -> None:
     if parts:
         present, wanted = _datasets(flags, place)
         with locked(results):
-            _measure(parts, present, wanted, flags.quick, place, out, results)
+            _measure(parts, present, wanted, steps, place, out, results)
     findings = Findings(results)
     if not findings.datasets:
         raise InputError(f"{results} holds no results.")
@@ -83,32 +85,24 @@ def _measure(
     parts: list[str],
     present: list[str],
     wanted: list[str],
-    quick: bool,
+    steps: int,
     place: DataDir,
     out: Path,
     results: Path,
 ) -> None:
     from reproduction.runner import Runner
 
-    def runner(name: str, tuner: Runner | None) -> Runner:
-        data, steps = load_dataset(name, place.data_dir), _QUICK_STEPS if quick else None
-        return Runner(data, Results(results / f"{name}.json"), out / name, steps, tuner)
-
-    # The first that is on disk, asked for or not, so that --datasets changes no run's settings.
-    first = runner(present[0], None)
     for name in wanted:
-        current = first if name == present[0] else runner(name, first)
+        data = load_dataset(name, place.data_dir)
+        runner = Runner(data, Results(results / f"{name}.json"), out / name, steps)
         for part in parts:
-            if not PARTS[part].everywhere and current is not first:
+            # The first that is on disk, asked for or not, so that --datasets moves no study.
+            if name != present[0] and not PARTS[part].runs and PARTS[part].on_first:
                 logger.info("Skipped %s on %s: it is run on %s.", part, name, present[0])
-                continue
-            for run in PARTS[part].runs:
-                if package := METHODS[run.method].missing_package:
-                    logger.warning("Skipped %s: %s is not installed.", run.name, package)
-                else:
-                    current.run(run)
+            for run in PARTS[part].runs + PARTS[part].on_first * (name == present[0]):
+                runner.run(run)
             if part == "table4":
-                current.time_searches()
+                runner.time_searches()
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from reproduction import plan
 from reproduction.findings import Findings
 from reproduction.plan import TITLES, Run
 
-_COLOURS = {method: f"C{place}" for place, method in enumerate(reversed(plan.HASHING))}
+_COLOURS = {method: f"C{place}" for place, method in enumerate(reversed(("mf", *plan.HASHING)))}
 _SETTINGS = {"ranking_weight": "λ", "negatives": "triplets per pair", "bits": "code length"}
 
 
@@ -47,7 +47,8 @@ def hamming(findings: Findings) -> Figure:
             recalls = [
                 findings.recall(dataset, Run(method), "hamming", k) for k in plan.LIST_LENGTHS
             ]
-            axes.plot(plan.LIST_LENGTHS, recalls, ".-", color=colour, label=method, linewidth=1.2)
+            label = "signs of mf" if method == "mf" else method
+            axes.plot(plan.LIST_LENGTHS, recalls, ".-", color=colour, label=label, linewidth=1.2)
         axes.set(title=TITLES[dataset], xlabel="top n", ylabel="recall@n")
     _legend(figure, len(_COLOURS) if len(datasets) > 2 else 4)
     return figure
@@ -56,7 +57,7 @@ def hamming(findings: Findings) -> Figure:
 def guidance(findings: Findings) -> Figure:
     """The paper's study leaves the ranking loss out of both sides."""
     runs = {"guided STE": plan.GUIDED_UNRANKED, "plain STE": plan.PLAIN_UNRANKED}
-    dataset, *_ = findings.having(*(one for run in runs.values() for one in run.seeds()))
+    dataset, *_ = findings.having(*plan.seeds(*runs.values()))
     tags = {
         "loss/total": "training loss",
         "auc/validation": "validation AUC, embeddings",
@@ -75,7 +76,7 @@ def guidance(findings: Findings) -> Figure:
 
 
 def fixed_p(findings: Findings) -> Figure:
-    dataset, *_ = findings.having(*plan.PARTS["fixed_p"].runs)
+    dataset, *_ = findings.having(*plan.PARTS["fixed_p"].on_first)
     runs = {f"{p:g}": run for p, run in plan.sweep("fixed_p").items()} | {"1 to 0.5": plan.GUIDED}
     figure, panels = _panels(2, f"Fixed against dynamic p on {TITLES[dataset]}")
     for search, axes in zip(("hierarchical", "hamming"), panels, strict=True):
@@ -89,7 +90,7 @@ def fixed_p(findings: Findings) -> Figure:
 
 
 def parameters(findings: Findings) -> Figure:
-    dataset, *_ = findings.having(*plan.PARTS["parameters"].runs)
+    dataset, *_ = findings.having(*plan.PARTS["parameters"].on_first)
     figure, panels = _panels(len(_SETTINGS), f"hashgnn on {TITLES[dataset]}")
     for (setting, label), axes in zip(_SETTINGS.items(), panels, strict=True):
         runs = plan.sweep(setting)

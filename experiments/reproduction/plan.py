@@ -12,7 +12,8 @@ TITLES = {
 }
 HASHING = ("lsh", "hashgnn_sp", "hash_gumb", "hash_ste", "hashnet", "hashgnn_nr", "hashgnn")
 CONTINUOUS = ("mf", "pte", "bine", "graphsage")
-FOR_SCALE = ("popular", "als")
+FOR_SCALE = ("popular", "als", "hashgnn_plus")
+STEPS = 240  # Of a run, a quarter of the default.
 SEARCHES = ("continuous", "hierarchical", "hamming")
 LIST_LENGTHS = (10, 20, 30, 50, 75, 100)
 SEEDS = (0, 1, 2)
@@ -25,37 +26,73 @@ SWEEPS: dict[str, tuple[float, ...]] = {
 STATISTICS, SEARCH_TIMES = "statistics", "search times"
 
 
+DEPARTURES = {
+    "nothing": "Nothing",
+    "seed": "Nothing, with another seed",
+    "hiding": "Hiding a step's pairs",
+    "biases": "The two sides' biases",
+    "whitening": "Whitening",
+    "both": "Both, which leaves both sides centred",
+    "items only": "Both, and only the items centred",
+    "standardising": "Both, and all standardising",
+    "calibration": "The logit's scale and bias",
+    "two rates": "The layers' lower rate; all learn at a third of the inputs'",
+    "beta_2": "β₂ = 0.95, for 0.999",
+    "decay": "Weight decay",
+    "cosine": "The falling rate, for its mean",
+    "start": "The first weights, for N(0, 0.02²)",
+    "graphsage": "`graphsage`: nothing",
+    "graphsage hiding": "`graphsage`: hiding a step's pairs",
+    "mf": "`mf`: nothing",
+}
+_EVERYWHERE = ("nothing", "hiding", "both", "items only", "graphsage", "graphsage hiding", "mf")
+
+
+@dataclasses.dataclass(frozen=True)
+class Departure:
+    """A fit that is scored on the validation part, with one of `DEPARTURES` taken out."""
+
+    key: str
+
+    @property
+    def name(self) -> str:
+        return f"without {self.key}"
+
+
 @dataclasses.dataclass(frozen=True)
 class Run:
-    """A method at 32 bits with `variant`, then the settings tuned for that, then `changes`."""
+    """A method at 32 bits, with the settings tuned for it and then `changes`."""
 
     method: str
-    variant: tuple[tuple[str, Any], ...] = ()
     changes: tuple[tuple[str, Any], ...] = ()
 
     def but(self, **changes: Any) -> "Run":
         # Seed 0 is the default, and must not make a second name for the same run.
         kept = [pair for pair in changes.items() if pair != ("seed", 0)]
-        return Run(self.method, self.variant, (*self.changes, *kept))
+        return Run(self.method, (*self.changes, *kept))
 
     def seeds(self) -> list["Run"]:
         return [self.but(seed=seed) for seed in SEEDS]
 
     @property
     def name(self) -> str:
-        return " ".join(
-            [self.method, *(f"{name}={value}" for name, value in (*self.variant, *self.changes))]
-        )
+        return " ".join([self.method, *(f"{name}={value}" for name, value in self.changes)])
 
 
 GUIDED, PLAIN = Run("hashgnn"), Run("hash_ste")
-GUIDED_UNRANKED, PLAIN_UNRANKED = Run("hashgnn_nr"), Run("hash_ste", (("ranking_weight", 0.0),))
+GUIDED_UNRANKED, PLAIN_UNRANKED = Run("hashgnn_nr"), PLAIN.but(ranking_weight=0.0)
+LITERAL = GUIDED.but(literal=True)
 STUDIED = {
     "guided": GUIDED,
     "plain": PLAIN,
-    "guided, no ranking loss": GUIDED_UNRANKED,
-    "plain, no ranking loss": PLAIN_UNRANKED,
+    "guided without the ranking loss": GUIDED_UNRANKED,
+    "plain without the ranking loss": PLAIN_UNRANKED,
 }
+TABLE_2 = (LITERAL, *map(Run, (*HASHING, *CONTINUOUS, *FOR_SCALE)))
+
+
+def seeds(*runs: Run) -> tuple[Run, ...]:
+    return tuple(one for run in runs for one in run.seeds())
 
 
 def sweep(setting: str) -> dict[float, Run]:
@@ -64,10 +101,10 @@ def sweep(setting: str) -> dict[float, Run]:
 
 @dataclasses.dataclass(frozen=True)
 class Part:
-    """A table or figure: its runs, on every data set or only on the first."""
+    """A table or figure: its runs on every data set, and more on the first."""
 
-    runs: tuple[Run, ...] = ()
-    everywhere: bool = True
+    runs: tuple[Run | Departure, ...] = ()
+    on_first: tuple[Run | Departure, ...] = ()
 
 
 PARTS = {
@@ -75,10 +112,16 @@ PARTS = {
     "table2": Part(tuple(map(Run, (*reversed(HASHING), *CONTINUOUS, *FOR_SCALE)))),
     "table4": Part((GUIDED,)),
     "graphsage": Part(tuple(map(Run, ("graphsage", *HASHING)))),
-    "hamming": Part(tuple(map(Run, HASHING))),
-    "guidance": Part(tuple(one for run in STUDIED.values() for one in run.seeds()), False),
-    "fixed_p": Part((GUIDED, *sweep("fixed_p").values()), False),
+    "hamming": Part(tuple(map(Run, (*HASHING, "mf")))),
+    "guidance": Part(seeds(GUIDED, PLAIN), seeds(GUIDED_UNRANKED, PLAIN_UNRANKED)),
+    "fixed_p": Part((), (GUIDED, *sweep("fixed_p").values())),
     "parameters": Part(
-        tuple(run for name in SWEEPS if name != "fixed_p" for run in sweep(name).values()), False
+        (), tuple(run for name in SWEEPS if name != "fixed_p" for run in sweep(name).values())
     ),
+    "departures": Part(
+        tuple(map(Departure, _EVERYWHERE)),
+        tuple(Departure(key) for key in DEPARTURES if key not in _EVERYWHERE),
+    ),
+    "hashnet": Part(seeds(Run("hashnet"))),
+    "literal": Part((LITERAL,)),
 }

@@ -8,15 +8,19 @@ from matplotlib.figure import Figure
 
 from hashgnn_tf import InputError, atomic
 from reproduction import figures, tables
-from reproduction.claims import claims_table
+from reproduction.claims import claims_table, main_claims
 from reproduction.findings import Findings, NotRunError
 
 _TABLES: dict[str, Callable[[Findings], str]] = {
+    "main_claims": main_claims,
     "claims": claims_table,
     "table1": tables.table1,
     "table2": tables.table2,
     "table4": tables.table4,
+    "codes": tables.codes,
+    "guided_and_plain": tables.guided_and_plain,
     "seeds": tables.seeds,
+    "departures": tables.departures,
     "chosen": tables.chosen,
 }
 _FIGURES: dict[str, Callable[[Findings], Figure]] = {

@@ -1,46 +1,42 @@
 """`Runner`: tunes, trains and scores on one data set, and keeps every finished run."""
 
 import dataclasses
-import functools
+import hashlib
+import json
 import shutil
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from measuring import Results, best_time
 from tensorboard.backend.event_processing.plugin_event_accumulator import EventAccumulator
 from tensorboard.util.tensor_util import make_ndarray
 
-from hashgnn_tf import InputError, ModelFileError, Recommender, evaluate
+from hashgnn_tf import ModelFileError, Recommender, evaluate
 from hashgnn_tf.backend import tf
 from hashgnn_tf.data.interactions import Interactions
 from hashgnn_tf.data.splits import paper_split
-from hashgnn_tf.methods.base import Method
+from hashgnn_tf.methods.base import Method, Stage
 from hashgnn_tf.methods.network import Network
-from hashgnn_tf.methods.table import METHODS, choose_method
+from hashgnn_tf.methods.table import METHODS, choose_method, find_method
 from hashgnn_tf.progress import logger
 from hashgnn_tf.runs.folder import CHECKPOINTS, CURVES
 from hashgnn_tf.runs.opening import open_run
 from hashgnn_tf.runs.parts import Parts
 from hashgnn_tf.runs.planning import Plan
 from hashgnn_tf.runs.stages import learn, trial_merit
-from hashgnn_tf.training.ladders import climb
 from hashgnn_tf.training.validation import Validator
-from reproduction import plan
-from reproduction.identity import digest, settings_of
-from reproduction.plan import Run
+from reproduction import departures, plan, tuning
+from reproduction.plan import Departure, Run
 
-_REVISION = 1  # Raise it when a change to the code changes what a run gives.
-_LADDERS = {
-    "learning_rate": (0.0125, 0.025, 0.05, 0.1, 0.2, 0.4, 0.8),
-    "weight_decay": (0.025, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6),
-    "last_beta": (2.0, 4.0, 10.0, 25.0),
-    "last_temperature": (0.03, 0.1, 0.3, 0.6),
-}
+Kind = TypeVar("Kind", bound=Method)
+
+_REVISION = 2  # Raise it when a change to the code changes what a run gives.
+_TRIAL_SHARE = 0.5
 _KEPT = [f"{metric}@{k}" for metric in ("recall", "ndcg", "ndcg_retrieved") for k in (50, 100)]
 _CURVES = ("loss/total", "auc/validation", "auc/validation_codes")
-_USERS_AT_A_TIME = 4096
+_USERS_AT_A_TIME, _CANDIDATES = 4096, 500
 
 
 class Runner:
@@ -50,28 +46,26 @@ class Runner:
         data: All the interactions.
         results: Where the measurements are kept.
         folder: Where the runs' models, checkpoints and curves go.
-        steps: The length of a run, if not the methods' own.
-        tuner: The runner whose trials choose the graph networks' settings, if not this one.
+        steps: The length of every run that is tuned here.
     """
 
-    def __init__(
-        self,
-        data: Interactions,
-        results: Results,
-        folder: Path,
-        steps: int | None,
-        tuner: "Runner | None" = None,
-    ) -> None:
-        self._data, self._results, self._folder = data, results, folder
-        self._steps, self._tuner = steps, tuner or self
+    def __init__(self, data: Interactions, results: Results, folder: Path, steps: int) -> None:
+        self._data, self._results, self._folder, self._steps = data, results, folder, steps
         self._split, self._fingerprint = paper_split(data), data.fingerprint()
+        self._validators: dict[float, Validator] = {}
         self._start()
 
-    def run(self, run: Run) -> None:
-        method = self._method(run)
-        if method.starts_from:
-            self.run(Run(method.starts_from))
-        self._keep(run.name, self._identity(method), lambda: self._score(run))
+    def run(self, run: Run | Departure) -> None:
+        if isinstance(run, Departure):
+            fit = departures.without(run.key, self._shortened)
+            self._keep(run.name, f"validation {self._identity(fit)}", lambda: self._validate(fit))
+        elif package := METHODS[run.method].missing_package:
+            logger.warning("Skipped %s: %s is not installed.", run.name, package)
+        else:
+            method = self._method(run)
+            if method.starts_from:
+                self.run(Run(method.starts_from))
+            self._keep(run.name, self._identity(method), lambda: self._score(run))
 
     def time_searches(self) -> None:
         """The top 100 for every user, with `hashgnn`'s codes and embeddings."""
@@ -89,75 +83,86 @@ class Runner:
         identity = self._identity(self._method(plan.GUIDED))
         self._keep(plan.SEARCH_TIMES, f"times of {identity}", measure)
 
-    def tuned(self, run: Run) -> dict[str, float]:
-        """Climbs on the validation part, in trials a quarter as long as a run."""
-        row = dataclasses.replace(METHODS[run.method], bits=32, **dict(run.variant))
+    def tuned(self, name: str) -> tuning.Point:
+        """What a method's trials on the validation part choose. A network's are half as long."""
+        row = self._shortened(dataclasses.replace(find_method(name), bits=32))
         if row.starts_from:
-            return self.tuned(Run(row.starts_from))
-        if not isinstance(row, Network):
+            return self.tuned(row.starts_from)
+        if not row.compared_on:
             return {}
-        if row.encodes_graphs and self._tuner is not self:  # The others are cheap to try.
-            return self._tuner.tuned(run)
-        names = row.compared_on
+        if isinstance(row, Network):
+            row = dataclasses.replace(row, steps=int(_TRIAL_SHARE * row.steps))
         train = self._split.train
 
-        def merit(method: Method) -> float:
-            title = (
-                "trial "
-                + Run(run.method, run.variant).but(**{n: getattr(method, n) for n in names}).name
-            )
+        def merit(point: dict[str, Any]) -> float:
+            method = dataclasses.replace(row, **point).sized_for(len(train))
+            title = f"trial {Run(name).but(**point).name}"
 
             def measure() -> dict[str, float]:
-                return {"merit": trial_merit(method, train, self._validator, title)}
+                return {"merit": trial_merit(method, train, self._validator(method), title)}
 
             return self._keep(title, f"trial {self._identity(method)}", measure)["merit"]
 
-        best = dataclasses.replace(row, steps=(self._steps or row.steps) // 4).sized_for(len(train))
-        for name in names:
-            best = climb(best, name, _LADDERS[name], merit)
-        return {name: getattr(best, name) for name in names}
+        return tuning.search({one: float(getattr(row, one)) for one in row.compared_on}, merit)
 
     def _start(self) -> None:
-        """Counts the data, and refuses a file whose rows could not be compared with new ones."""
-        methods = (*plan.HASHING, *plan.CONTINUOUS, *plan.FOR_SCALE)
-        rows = (dataclasses.replace(METHODS[name], bits=32) for name in methods)
-        basis = digest([_REVISION, self._steps, *map(self._identity, rows)])
+        """Counts the data, and sets aside a file whose rows could not be compared with new ones."""
+        rows = (METHODS[name] for name in (*plan.HASHING, *plan.CONTINUOUS))
+        basis = _digest([self._steps, tuning.TRIALS, *map(self._identity, rows)])
         if self._results.rows.get(plan.STATISTICS, {"identity": basis})["identity"] != basis:
-            raise InputError(
-                f"{self._results.path} was measured on other data, or with another version's "
-                "settings. Move it away, or name another folder with --results."
+            logger.warning(
+                "%s was measured on other data, or with other settings. It is kept as %s.",
+                self._results.path,
+                self._results.set_aside(),
             )
         data = self._data
         counts = {"users": data.user_count, "items": data.item_count, "interactions": len(data)}
-        self._keep(plan.STATISTICS, basis, lambda: counts)
+        self._keep(plan.STATISTICS, basis, lambda: counts | {"steps": self._steps})
 
-    @functools.cached_property
-    def _validator(self) -> Validator:
-        return Validator([(self._split.train, self._split.validation)])
+    def _validator(self, method: Method) -> Validator:
+        """A method is judged as its own runs judge it: one that learns codes, by those too."""
+        if (weight := method.codes_weight) not in self._validators:
+            parts = [(self._split.train, self._split.validation)]
+            self._validators[weight] = Validator(parts, codes_weight=weight)
+        return self._validators[weight]
+
+    def _shortened(self, method: Kind) -> Kind:
+        """A shorter run starts from a higher rate and more decay."""
+        if not isinstance(method, Network) or not method.compared_on:
+            return method
+        faster = (method.steps / self._steps) ** 0.5
+        rates = {
+            n: round(faster * getattr(method, n), 3) for n in ("learning_rate", "weight_decay")
+        }
+        return dataclasses.replace(method, steps=self._steps, **rates)
 
     def _method(self, run: Run) -> Method:
-        settings: dict[str, Any] = {
-            "bits": 32,
-            **self.tuned(run),
-            **dict((*run.variant, *run.changes)),
-        }
-        method = choose_method({"method": run.method, **settings})
-        if self._steps and isinstance(method, Network):
-            return dataclasses.replace(method, steps=self._steps)
-        return method
+        shared = {"method": run.method, "bits": 32, "refit": False}
+        method = choose_method(shared | dict(run.changes))
+        if run == plan.LITERAL:
+            return method
+        tuned: dict[str, Any] = self.tuned(run.method)
+        return dataclasses.replace(self._shortened(method), **tuned, tuned=()) if tuned else method
 
     def _identity(self, method: Method) -> str:
         """Equal for runs that differ only in name, such as hash_ste and hashgnn with p = 0."""
-        return digest([_REVISION, self._fingerprint, settings_of(method)])
+        settings = method.settings() | {"method": type(method).__name__}
+        return _digest([_REVISION, self._fingerprint, settings])
 
     def _keep(self, name: str, identity: str, measure: Callable[[], dict[str, Any]]) -> Any:
         rows = self._results.rows
         if rows.get(name, {}).get("identity") != identity:
             if name in rows:
-                logger.warning("%s was tuned on another data set: redoing it.", name)
+                logger.warning("%s was measured with other settings: redoing it.", name)
             twin = next((row for row in rows.values() if row["identity"] == identity), None)
             self._results.add(name, twin or {"identity": identity, **measure()})
         return rows[name]
+
+    def _validate(self, method: Method) -> dict[str, float]:
+        train, validator = self._split.train, self._validator(method)
+        model = method.sized_for(len(train)).learn(train, Stage("departure", validator))
+        scoring, judge = method.choose_scoring(validator, model)
+        return {name: judge.ranking(scoring, name)["recall@50"] for name in plan.SEARCHES[1:]}
 
     def _place(self, run: Run) -> Path:
         return self._folder / f"{run.name.replace(' ', '-')}-{self._identity(self._method(run))}"
@@ -185,19 +190,25 @@ class Runner:
             self._split.test,
             ks=plan.LIST_LENGTHS,
             searches=["hierarchical", "hamming"],
+            candidates=_CANDIDATES,
             ndcg_retrieved=True,
         )
         _write_scores(found, self._place(run) / CURVES)
         method = model.info["recipe"]
+        chosen = () if run == plan.LITERAL else (*self.tuned(run.method), *method["tuned"])
         row = {
-            "chosen": self.tuned(run) | {name: method[name] for name in method["tuned"]},
+            "chosen": {name: method[name] for name in chosen},
             "best_epoch": model.info["best_epoch"],
             "hierarchical": {name: found["hierarchical"][name] for name in _KEPT},
             "hamming": {f"recall@{k}": found["hamming"][f"recall@{k}"] for k in plan.LIST_LENGTHS},
         }
-        if run.method in {one.method for one in plan.STUDIED.values()}:
+        if method.get("ranking_weight") == 0:  # As in the paper's study of guidance.
             row["curves"] = _read_curves(self._place(run) / CURVES)
         return row
+
+
+def _digest(value: object) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:12]
 
 
 def _write_scores(found: dict[str, dict[str, float]], folder: Path) -> None:

@@ -4,12 +4,19 @@ import statistics
 from collections.abc import Iterable, Sequence
 
 from hashgnn_tf.data.datasets import PUBLISHED
+from hashgnn_tf.methods.table import METHODS
 from reproduction import plan, published
-from reproduction.findings import Findings
-from reproduction.plan import TITLES, Run
+from reproduction.findings import Findings, NotRunError
+from reproduction.plan import TITLES, Departure, Run
 from reproduction.published import paper_name
 
-_METHODS = (*plan.HASHING, *plan.CONTINUOUS, *plan.FOR_SCALE)
+_SEARCHES = {"hierarchical": "hierarchical", "hamming": "codes alone"}
+_SHORT = {
+    "learning_rate": "rate",
+    "weight_decay": "decay",
+    "last_beta": "β",
+    "last_temperature": "T",
+}
 
 
 def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -18,6 +25,10 @@ def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 def _beside(ours: str, theirs: str | None) -> str:
     return ours if theirs is None else f"{ours} ({theirs})"
+
+
+def _title(run: Run) -> str:
+    return "`hashgnn --literal`" if run == plan.LITERAL else f"`{run.name}`"
 
 
 def table1(findings: Findings) -> str:
@@ -34,11 +45,11 @@ def table2(findings: Findings) -> str:
     compared = ("recall@50", "recall@100", "ndcg_retrieved@50", "ndcg_retrieved@100")
     standard = ("ndcg@50", "ndcg@100")
 
-    def cells(dataset: str, method: str) -> list[str]:
-        if not findings.has(dataset, method):
+    def cells(dataset: str, run: Run) -> list[str]:
+        if not findings.has(dataset, run):
             return ["not run", *[""] * (len(compared) + len(standard) - 1)]
-        ours = findings.row(dataset, method)["hierarchical"]
-        theirs = published.HIERARCHICAL.get(paper_name(dataset), {}).get(method)
+        ours = findings.row(dataset, run)["hierarchical"]
+        theirs = published.HIERARCHICAL.get(paper_name(dataset), {}).get(run.name)
         return [
             _beside(f"{ours[name]:.3f}", theirs and f"{theirs[place]:.3f}")
             for place, name in enumerate(compared)
@@ -47,7 +58,7 @@ def table2(findings: Findings) -> str:
     return "\n\n".join(
         markdown(
             [f"{TITLES[dataset]}: ours (published)", *compared, *standard],
-            ([f"`{method}`", *cells(dataset, method)] for method in _METHODS),
+            ([_title(run), *cells(dataset, run)] for run in plan.TABLE_2),
         )
         for dataset in findings.having(plan.GUIDED)
     )
@@ -65,17 +76,64 @@ def table4(findings: Findings) -> str:
     return markdown(["data", "source", *plan.SEARCHES], rows)
 
 
-def seeds(findings: Findings) -> str:
-    dataset, *_ = findings.having(*plan.PARTS["guidance"].runs)
+def codes(findings: Findings) -> str:
+    datasets = findings.having(plan.GUIDED)
 
-    def spread(run: Run, search: str) -> str:
-        values = findings.recalls(dataset, run, search)
-        return f"{statistics.mean(values):.4f} ± {statistics.stdev(values):.4f}"
+    def line(run: Run) -> list[str]:
+        title = f"The signs of {_title(run)}'s floats" if run.method == "mf" else _title(run)
+        return [title] + [
+            f"{findings.recall(one, run, 'hamming'):.3f}" if findings.has(one, run) else "not run"
+            for one in datasets
+        ]
 
-    searches = ("hierarchical", "hamming")
+    runs = (plan.LITERAL, *map(Run, ("mf", *plan.HASHING, "hashgnn_plus")))
+    return markdown(["Recall@50, codes alone", *map(TITLES.__getitem__, datasets)], map(line, runs))
+
+
+def _spread(findings: Findings, dataset: str, run: Run, search: str) -> str:
+    values = findings.recalls(dataset, run, search)
+    return f"{statistics.mean(values):.3f} ± {statistics.stdev(values):.3f}"
+
+
+def guided_and_plain(findings: Findings) -> str:
+    runs = {"guided": plan.GUIDED, "plain": plan.PLAIN}
     return markdown(
-        [f"{TITLES[dataset]}, recall@50", *searches],
-        ([name, *(spread(run, s) for s in searches)] for name, run in plan.STUDIED.items()),
+        ["Recall@50, three seeds", *(f"{s}, {name}" for s in _SEARCHES.values() for name in runs)],
+        (
+            [TITLES[one], *(_spread(findings, one, r, s) for s in _SEARCHES for r in runs.values())]
+            for one in findings.having(*plan.seeds(*runs.values()))
+        ),
+    )
+
+
+def seeds(findings: Findings) -> str:
+    """The other runs that have several."""
+    runs = {name: run for name, run in plan.STUDIED.items() if run not in (plan.GUIDED, plan.PLAIN)}
+    rows = [
+        [name, TITLES[dataset], *(_spread(findings, dataset, run, s) for s in _SEARCHES)]
+        for name, run in (runs | {"`hashnet`": Run("hashnet")}).items()
+        for dataset in findings.datasets
+        if findings.has(dataset, *run.seeds())
+    ]
+    if not rows:
+        raise NotRunError(runs)
+    return markdown(["Recall@50, three seeds", "data", *_SEARCHES.values()], rows)
+
+
+def departures(findings: Findings) -> str:
+    datasets = findings.having(Departure("nothing"))
+
+    def cell(dataset: str, departure: Departure) -> str:
+        if not findings.has(dataset, departure):
+            return ""
+        return " / ".join(f"{findings.row(dataset, departure)[s]:.3f}" for s in _SEARCHES)
+
+    return markdown(
+        ["taken out", *(TITLES[dataset] for dataset in datasets)],
+        (
+            [title, *(cell(dataset, Departure(key)) for dataset in datasets)]
+            for key, title in plan.DEPARTURES.items()
+        ),
     )
 
 
@@ -85,14 +143,20 @@ def chosen(findings: Findings) -> str:
     def cell(dataset: str, method: str) -> str:
         if not findings.has(dataset, method):
             return "not run"
-        settings = findings.row(dataset, method)["chosen"]
-        return ", ".join(f"{name} {value:g}" for name, value in settings.items())
+        tried = findings.trials(dataset, method)
+
+        def shown(name: str, value: float) -> str:
+            others = [point[name] for point in tried if name in point] or [value]
+            outermost = min(others) < max(others) and value in (min(others), max(others))
+            return f"{_SHORT.get(name, name)} {value:g}" + "†" * outermost
+
+        return ", ".join(shown(*one) for one in findings.row(dataset, method)["chosen"].items())
 
     return markdown(
         ["chosen on validation", *(TITLES[dataset] for dataset in datasets)],
         (
             [f"`{method}`", *(cell(dataset, method) for dataset in datasets)]
-            for method in _METHODS
-            if method != "popular"
+            for method in (*plan.HASHING, *plan.CONTINUOUS, "als")
+            if not METHODS[method].starts_from
         ),
     )

@@ -7,8 +7,10 @@ from collections.abc import Sequence
 
 import scipy.stats
 
-HOLDS, FAILS, OPEN = "holds", "does not hold", "cannot be told"
+HOLDS, MOSTLY, PARTLY = "holds", "mostly holds", "holds in part"
+FAILS, OPEN = "does not hold", "cannot be told"
 _CONFIDENCE = 0.95
+_OUTWEIGHS = 3  # So many to one make the others exceptions.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -16,12 +18,13 @@ class Comparison:
     """The claim that `high` is above `low`, each the values of one or more seeds.
 
     Attributes:
+        names: What the two are called.
         noise: One run's standard deviation as a share of its value, for single values; None
             if it is not known.
     """
 
     data: str
-    label: str
+    names: tuple[str, str]
     high: Sequence[float]
     low: Sequence[float]
     noise: float | None = 0.0
@@ -38,25 +41,32 @@ class Comparison:
             clear = self.noise is not None and abs(self.lead) > 2 * math.sqrt(2) * self.noise
         return OPEN if not clear else HOLDS if self.lead > 0 else FAILS
 
-    def describe(self, with_data: bool) -> str:
+    def describe(self) -> str:
         high, low = statistics.mean(self.high), statistics.mean(self.low)
-        return f"{self.data}, " * with_data + f"{self.label}: {high:.3f} to {low:.3f}"
+        return f"{self.data}: {self.names[0]} {high:.3f}, {self.names[1]} {low:.3f}."
 
 
-def judge(comparisons: Sequence[Comparison], mostly: bool = False) -> tuple[str, str, str]:
-    """The verdict on all of them together, its data and its evidence.
+@dataclasses.dataclass(frozen=True)
+class Judgement:
+    verdict: str
+    counts: tuple[int, ...]  # The comparisons that agree, that disagree, and that are too close.
+    evidence: str
 
-    One clear exception refutes, unless the claim is only that they `mostly` hold.
-    """
+
+def judge(comparisons: Sequence[Comparison], mostly: bool = False) -> Judgement:
+    """On all of them together. A claim that they `mostly` hold needs only a majority."""
     verdicts = [one.verdict() for one in comparisons]
-    needed = len(verdicts) // 2 + 1 if mostly else len(verdicts)
-    possible = len(verdicts) - verdicts.count(FAILS)
-    verdict = HOLDS if verdicts.count(HOLDS) >= needed else OPEN if possible >= needed else FAILS
-    used = list(dict.fromkeys(one.data for one in comparisons))
-    if len(comparisons) <= 2:
-        evidence = "; ".join(one.describe(len(used) > 1) for one in comparisons)
+    agree, disagree, _ = counts = tuple(map(verdicts.count, (HOLDS, FAILS, OPEN)))
+    majority = 2 * agree > len(verdicts)
+    if agree == len(verdicts) or (mostly and majority):
+        verdict = HOLDS
+    elif majority and agree >= _OUTWEIGHS * disagree:
+        verdict = MOSTLY
+    elif disagree and disagree >= _OUTWEIGHS * agree:
+        verdict = FAILS
     else:
-        weakest = min(comparisons, key=lambda one: one.lead).describe(len(used) > 1)
-        counts = "{} for, {} against, {} unclear".format(*map(verdicts.count, (HOLDS, FAILS, OPEN)))
-        evidence = f"{counts}; the weakest is {weakest}"
-    return verdict, ", ".join(used), evidence
+        verdict = PARTLY if agree else OPEN
+    if len(comparisons) <= 3:
+        return Judgement(verdict, counts, " ".join(one.describe() for one in comparisons))
+    worst, *_, best = sorted(comparisons, key=lambda one: one.lead)
+    return Judgement(verdict, counts, f"At best, {best.describe()} At worst, {worst.describe()}")

@@ -21,6 +21,13 @@ def test_the_tables_say_what_the_result_files_do():
     assert set(re.findall(r"<!-- measured: (\w+)", "".join(texts))) == set(TABLES)
 
 
+@pytest.mark.parametrize("page", pages(), ids=lambda page: page.name)
+def test_no_table_of_measurements_is_typed(page):
+    text = page.read_text("utf-8")
+    typed = re.sub(r"<!-- (measured|generated):.*?<!-- end -->", "", text, flags=re.DOTALL)
+    assert not re.findall(r"\| (?:[\d,]+\.\d+[^|]{0,12}|[\d,]+ m?s) \|", typed)
+
+
 def test_a_changed_result_shows(tmp_path):
     results = shutil.copytree(RESULTS, tmp_path / "results")
     stored = json.loads((results / "quality.json").read_bytes())

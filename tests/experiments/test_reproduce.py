@@ -1,15 +1,21 @@
+import math
 import shutil
 
 import pytest
+from reproduction import plan
+from reproduction.departures import without
 from reproduction.findings import Findings
 from reproduction.report import write_report
-from reproduction.verdicts import FAILS, HOLDS, OPEN, Comparison, judge
+from reproduction.tuning import TRIALS, search
+from reproduction.verdicts import FAILS, HOLDS, MOSTLY, OPEN, PARTLY, Comparison, judge
 from tensorboard.backend.event_processing.plugin_event_accumulator import EventAccumulator
 
 from hashgnn_tf import InputError
+from hashgnn_tf.methods.table import METHODS
 from tests.helpers import ROOT, python
 
 SCRIPT = ROOT / "experiments/reproduce.py"
+NAMES = "guided", "plain"
 
 
 def test_the_page_says_what_the_result_files_do(tmp_path):
@@ -25,13 +31,14 @@ def test_the_page_says_what_the_result_files_do(tmp_path):
 
 def test_one_part_is_run_and_kept(tmp_path):
     def reproduce():
-        result = python(SCRIPT, "--quick", "--parts=table4", f"--out={tmp_path}")
+        result = python(SCRIPT, "--quick", "--steps=24", "--parts=table4", f"--out={tmp_path}")
         assert result.returncode == 0, result.stderr
         return result
 
     first = reproduce()
     assert "| demo (generated) | ours |" in first.stdout
     assert "| `hashnet` | not run |" in first.stdout
+    assert len(Findings(tmp_path / "results").trials("demo", "hashgnn")) == TRIALS
     [curves] = tmp_path.glob("demo/hashgnn-*/tensorboard")
     tags = EventAccumulator(str(curves)).Reload().Tags()["tensors"]
     assert {"loss/total", "test_recall/hamming@50"} < set(tags)
@@ -45,8 +52,44 @@ def test_missing_data_is_skipped_by_name(tmp_path):
     result = python(SCRIPT, "--parts=table1", f"--data_dir={tmp_path}", f"--out={tmp_path}/out")
     assert "| Pinterest (a subset) | 3 (55,187) | 4 (9,916) | 6 (1,500,809) |" in result.stdout
     assert all(f"Skipped {name}" in result.stderr for name in ("movielens", "gowalla"))
+    results = tmp_path / "out/results"
+    before = (results / "pinterest-subset.json").read_bytes()
     (tmp_path / "pinterest-subset/all.txt").write_text("0 1 2 3\n1 2 3\n2 3\n")
-    assert "measured on other data" in python(*result.args[1:]).stderr
+    again = python(*result.args[1:])
+    assert "measured on other data" in again.stderr
+    assert "| 3 (55,187) | 3 (9,916) |" in again.stdout
+    assert (results / "pinterest-subset.old1.json").read_bytes() == before
+
+
+def test_every_method_had_the_same_number_of_trials():
+    findings = Findings(ROOT / "experiments/results/reproduction")
+    tuned = [
+        name for name in METHODS if METHODS[name].compared_on and not METHODS[name].starts_from
+    ]
+    run = [(data, name) for data in findings.datasets for name in tuned if findings.has(data, name)]
+    assert {len(findings.trials(*one)) for one in run} == {TRIALS}
+
+
+@pytest.mark.parametrize("ideal", [(0.1, 0.4), (0.4, 0.4), (0.05, 0.2), (0.1, 1.6), (0.14, 0.4)])
+@pytest.mark.parametrize("trials", [5, 12])
+def test_the_search_spends_its_budget_and_has_no_edge(ideal, trials):
+    tried = []
+
+    def distance(point):
+        return math.dist(map(math.log, point.values()), map(math.log, ideal))
+
+    def merit(point):
+        tried.append(tuple(point.values()))
+        return -distance(point)
+
+    best = search({"learning_rate": 0.1, "weight_decay": 0.4}, merit, trials)
+    assert len(tried) == len(set(tried)) == trials
+    assert distance(best) < (0.05 if trials > 5 else 0.35)
+
+
+def test_each_departure_is_another_model():
+    fits = [without(key, lambda method: method) for key in plan.DEPARTURES]
+    assert len(set(fits)) == len(fits)
 
 
 def test_a_page_of_something_else_is_not_overwritten(tmp_path):
@@ -67,12 +110,30 @@ def test_a_page_of_something_else_is_not_overwritten(tmp_path):
     ],
 )
 def test_a_lead_counts_only_outside_the_noise(high, low, verdict):
-    clear = Comparison("", "clear", [2], [1])
-    assert judge([clear, Comparison("", "", high, low, noise=0.01), clear])[0] == verdict
+    assert judge([Comparison("", NAMES, high, low, noise=0.01)]).verdict == verdict
 
 
-def test_a_claim_about_most_cases_survives_an_exception():
-    above, below, level = (Comparison("", "", [value], [1]) for value in (2, 0.5, 1))
-    cases = [above, above, below], [above, level, below], [below, below, above]
-    assert [judge(case, mostly=True)[0] for case in cases] == [HOLDS, OPEN, FAILS]
-    assert judge([Comparison("", "", [2], [1], noise=None)])[0] == OPEN
+@pytest.mark.parametrize(
+    ("counts", "verdict", "if_mostly"),
+    [
+        ((3, 0, 0), HOLDS, HOLDS),
+        ((19, 1, 1), MOSTLY, HOLDS),
+        ((2, 0, 1), MOSTLY, HOLDS),
+        ((2, 1, 0), PARTLY, HOLDS),
+        ((4, 4, 1), PARTLY, PARTLY),
+        ((1, 0, 2), PARTLY, PARTLY),
+        ((1, 5, 0), FAILS, FAILS),
+        ((0, 1, 4), FAILS, FAILS),
+        ((0, 0, 3), OPEN, OPEN),
+    ],
+)
+def test_a_verdict_follows_its_counts(counts, verdict, if_mostly):
+    values = (value for value, count in zip((2, 0.5, 1), counts, strict=True) for _ in range(count))
+    comparisons = [Comparison("", NAMES, [value], [1]) for value in values]
+    assert (judge(comparisons).verdict, judge(comparisons).counts) == (verdict, counts)
+    assert judge(comparisons, mostly=True).verdict == if_mostly
+
+
+def test_a_lead_of_unknown_noise_is_no_evidence():
+    found = judge([Comparison("Gowalla", NAMES, [2], [1], noise=None)])
+    assert (found.verdict, found.evidence) == (OPEN, "Gowalla: guided 2.000, plain 1.000.")

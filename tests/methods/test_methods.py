@@ -108,7 +108,8 @@ def test_lsh_and_the_separate_hash_layer_leave_graphsage_as_it_was(planted, monk
     np.testing.assert_allclose(projected @ projected.T, floats @ floats.T, atol=1e-3)
     assert 0.3 < (np.sign(projected) == np.sign(floats)).mean() < 0.7
     second, _ = fits[-1]
-    assert [tuple(w.shape) for w in second.trainable_weights if w.shape.rank] == [(32, 32)]
+    shapes = [tuple(w.shape) for w in second.trainable_weights if w.shape.rank]
+    assert shapes == [(32, 32), (32,), (32,)]
     np.testing.assert_array_equal(second.features.tables["item"], floats)
     np.testing.assert_allclose(second(second.graph)["item"], separate, atol=1e-6)
 

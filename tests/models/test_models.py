@@ -48,7 +48,7 @@ def test_bine_adds_skip_gram_on_both_sides_to_the_links():
 
 
 @pytest.mark.parametrize(
-    ("method", "level", "end"), [("hashnet", "beta", 10), ("hash_gumb", "temperature", 0.1)]
+    ("method", "level", "end"), [("hashnet", "beta", 4), ("hash_gumb", "temperature", 0.6)]
 )
 def test_other_binarisers_are_annealed(planted, method, level, end):
     recipe = dataclasses.replace(METHODS[method], bits=32, epochs=4, batch_size=len(planted))

@@ -20,8 +20,10 @@ _INDEXES = {
     "multi_hash": "IndexBinaryMultiHash",
     "hnsw": "IndexBinaryHNSW",
 }
-_EFFORTS_SHOWN = ("probes=1", "probes=4", "probes=16", "nflip=0", "nflip=1")
-_EFFORTS_SHOWN += ("efSearch=16", "efSearch=100", "efSearch=1600")
+_EFFORTS_SHOWN = (
+    *("probes=1", "probes=4", "probes=16", "nflip=0", "nflip=1"),
+    *("efSearch=16", "efSearch=100", "efSearch=1600"),
+)
 
 
 def scale(rows: Rows) -> str:

@@ -110,10 +110,11 @@ class Runner:
         rows = (METHODS[name] for name in (*plan.HASHING, *plan.CONTINUOUS))
         basis = _digest([self._steps, tuning.TRIALS, *map(self._identity, rows)])
         if self._results.rows.get(plan.STATISTICS, {"identity": basis})["identity"] != basis:
+            kept = self._results.set_aside()
             logger.warning(
                 "%s was measured on other data, or with other settings. It is kept as %s.",
                 self._results.path,
-                self._results.set_aside(),
+                kept,
             )
         data = self._data
         counts = {"users": data.user_count, "items": data.item_count, "interactions": len(data)}

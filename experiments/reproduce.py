@@ -27,7 +27,7 @@ class ReproduceFlags:
     parts: str = setting("all", f"What to run, as a,b: {', '.join(PARTS)}; or all; or none.")
     datasets: str | None = setting(None, f"Only these, as a,b, of {', '.join(_PAPER_DATA)}.")
     quick: bool = setting(False, "Short runs on generated data, to see that it all works.")
-    steps: int | None = setting(None, f"The length of a run; by default {STEPS}.")
+    steps: int | None = setting(None, f"A graph network's steps; by default {STEPS}.")
     out: str | None = setting(None, "The folder of runs; by default runs/reproduction(-quick).")
     results: str | None = setting(None, "The folder of result files; by default results in --out.")
     report: str | None = setting(None, "The page to write or fill; by default report.md in --out.")

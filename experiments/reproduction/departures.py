@@ -11,6 +11,7 @@ from hashgnn_tf.methods.network import Network
 from hashgnn_tf.methods.paper import GraphSAGE, HashGNN
 from hashgnn_tf.methods.shallow import MF
 from hashgnn_tf.models import CrossEntropyAndRanking
+from hashgnn_tf.training.schedule import GuidanceSchedule
 
 
 class _Unstandardised(HashGNN):
@@ -51,6 +52,13 @@ class _ConstantRate(HashGNN):
         return self.learning_rate / 2  # The mean of the cosine that it replaces.
 
 
+class _EarlyStairs(HashGNN):
+    def binarising(self, steps: int) -> dict[str, Any]:
+        """As in `literal`, ten stairs take up the first quarter of the run."""
+        guidance = GuidanceSchedule(self.p_start, self.p_end, steps // 4, max(1, steps // 40))
+        return super().binarising(steps) | {"guidance": guidance}
+
+
 class _SmallStart(HashGNN):
     @property
     def stddev(self) -> float:
@@ -80,6 +88,7 @@ def without(departure: str, start: Callable[[Network], Network]) -> Network:
         "beta_2": one(beta_2=0.999),
         "decay": one(weight_decay=0.0),
         "cosine": one(_ConstantRate),
+        "stairs": one(_EarlyStairs),
         "start": one(_SmallStart),
         "graphsage": one(GraphSAGE),
         "graphsage hiding": one(GraphSAGE, hide_batch=False),

@@ -13,7 +13,8 @@ TITLES = {
 HASHING = ("lsh", "hashgnn_sp", "hash_gumb", "hash_ste", "hashnet", "hashgnn_nr", "hashgnn")
 CONTINUOUS = ("mf", "pte", "bine", "graphsage")
 FOR_SCALE = ("popular", "als", "hashgnn_plus")
-STEPS = 240  # Of a run, a quarter of the default.
+STEPS = 240  # Of a graph network's run, a quarter of the default.
+SHALLOW_STEPS = 4  # To each of those, for MF, PTE and BiNE: theirs are cheaper and do less.
 SEARCHES = ("continuous", "hierarchical", "hamming")
 LIST_LENGTHS = (10, 20, 30, 50, 75, 100)
 SEEDS = (0, 1, 2)
@@ -40,12 +41,13 @@ DEPARTURES = {
     "beta_2": "β₂ = 0.95, for 0.999",
     "decay": "Weight decay",
     "cosine": "The falling rate, for its mean",
+    "stairs": "p's even fall, for ten stairs in the first quarter",
     "start": "The first weights, for N(0, 0.02²)",
     "graphsage": "`graphsage`: nothing",
     "graphsage hiding": "`graphsage`: hiding a step's pairs",
     "mf": "`mf`: nothing",
 }
-_EVERYWHERE = ("nothing", "hiding", "both", "items only", "graphsage", "graphsage hiding", "mf")
+_EVERYWHERE = ("nothing", "hiding", "both", "items only", "graphsage", "graphsage hiding")
 
 
 @dataclasses.dataclass(frozen=True)

@@ -19,6 +19,7 @@ from hashgnn_tf.data.interactions import Interactions
 from hashgnn_tf.data.splits import paper_split
 from hashgnn_tf.methods.base import Method, Stage
 from hashgnn_tf.methods.network import Network
+from hashgnn_tf.methods.shallow import Shallow
 from hashgnn_tf.methods.table import METHODS, choose_method, find_method
 from hashgnn_tf.progress import logger
 from hashgnn_tf.runs.folder import CHECKPOINTS, CURVES
@@ -46,7 +47,7 @@ class Runner:
         data: All the interactions.
         results: Where the measurements are kept.
         folder: Where the runs' models, checkpoints and curves go.
-        steps: The length of every run that is tuned here.
+        steps: The length of a graph network's run.
     """
 
     def __init__(self, data: Interactions, results: Results, folder: Path, steps: int) -> None:
@@ -108,7 +109,8 @@ class Runner:
     def _start(self) -> None:
         """Counts the data, and sets aside a file whose rows could not be compared with new ones."""
         rows = (METHODS[name] for name in (*plan.HASHING, *plan.CONTINUOUS))
-        basis = _digest([self._steps, tuning.TRIALS, *map(self._identity, rows)])
+        budget = self._steps, plan.SHALLOW_STEPS, tuning.TRIALS
+        basis = _digest([*budget, *map(self._identity, rows)])
         if self._results.rows.get(plan.STATISTICS, {"identity": basis})["identity"] != basis:
             kept = self._results.set_aside()
             logger.warning(
@@ -131,11 +133,12 @@ class Runner:
         """A shorter run starts from a higher rate and more decay."""
         if not isinstance(method, Network) or not method.compared_on:
             return method
-        faster = (method.steps / self._steps) ** 0.5
+        steps = self._steps * (plan.SHALLOW_STEPS if isinstance(method, Shallow) else 1)
+        faster = (method.steps / steps) ** 0.5
         rates = {
             n: round(faster * getattr(method, n), 3) for n in ("learning_rate", "weight_decay")
         }
-        return dataclasses.replace(method, steps=self._steps, **rates)
+        return dataclasses.replace(method, steps=steps, **rates)
 
     def _method(self, run: Run) -> Method:
         shared = {"method": run.method, "bits": 32, "refit": False}

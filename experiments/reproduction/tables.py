@@ -143,17 +143,12 @@ def chosen(findings: Findings) -> str:
     def cell(dataset: str, method: str) -> str:
         if not findings.has(dataset, method):
             return "not run"
-        tried = findings.trials(dataset, method)
-
-        def shown(name: str, value: float) -> str:
-            others = [point[name] for point in tried if name in point] or [value]
-            outermost = min(others) < max(others) and value in (min(others), max(others))
-            return f"{_SHORT.get(name, name)} {value:g}" + "†" * outermost
-
-        return ", ".join(shown(*one) for one in findings.row(dataset, method)["chosen"].items())
+        values = findings.row(dataset, method)["chosen"].items()
+        shown = ", ".join(f"{_SHORT.get(name, name)} {value:g}" for name, value in values)
+        return f"{shown} ({len(findings.trials(dataset, method))})"
 
     return markdown(
-        ["chosen on validation", *(TITLES[dataset] for dataset in datasets)],
+        ["chosen on validation (trials)", *(TITLES[dataset] for dataset in datasets)],
         (
             [f"`{method}`", *(cell(dataset, method) for dataset in datasets)]
             for method in (*plan.HASHING, *plan.CONTINUOUS, "als")

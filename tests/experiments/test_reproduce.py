@@ -1,3 +1,4 @@
+import itertools
 import math
 import shutil
 
@@ -6,7 +7,7 @@ from reproduction import plan
 from reproduction.departures import without
 from reproduction.findings import Findings
 from reproduction.report import write_report
-from reproduction.tuning import TRIALS, search
+from reproduction.tuning import TRIALS, search, widened
 from reproduction.verdicts import FAILS, HOLDS, MOSTLY, OPEN, PARTLY, Comparison, judge
 from tensorboard.backend.event_processing.plugin_event_accumulator import EventAccumulator
 
@@ -38,7 +39,7 @@ def test_one_part_is_run_and_kept(tmp_path):
     first = reproduce()
     assert "| demo (generated) | ours |" in first.stdout
     assert "| `hashnet` | not run |" in first.stdout
-    assert len(Findings(tmp_path / "results").trials("demo", "hashgnn")) == TRIALS
+    assert len(Findings(tmp_path / "results").trials("demo", "hashgnn")) >= TRIALS
     [curves] = tmp_path.glob("demo/hashgnn-*/tensorboard")
     tags = EventAccumulator(str(curves)).Reload().Tags()["tensors"]
     assert {"loss/total", "test_recall/hamming@50"} < set(tags)
@@ -61,30 +62,48 @@ def test_missing_data_is_skipped_by_name(tmp_path):
     assert (results / "pinterest-subset.old1.json").read_bytes() == before
 
 
-def test_every_method_had_the_same_number_of_trials():
+def test_every_method_had_its_trials_and_no_best_value_is_at_an_edge():
     findings = Findings(ROOT / "experiments/results/reproduction")
     tuned = [
         name for name in METHODS if METHODS[name].compared_on and not METHODS[name].starts_from
     ]
-    run = [(data, name) for data in findings.datasets for name in tuned if findings.has(data, name)]
-    assert {len(findings.trials(*one)) for one in run} == {TRIALS}
+    assert len(findings.datasets) == 3
+    for data, name in itertools.product(findings.datasets, tuned):
+        tried, chosen = findings.trials(data, name), findings.row(data, name)["chosen"]
+        assert len(tried) >= TRIALS
+        assert widened(chosen, tried) is None, (data, name)
 
 
-@pytest.mark.parametrize("ideal", [(0.1, 0.4), (0.4, 0.4), (0.05, 0.2), (0.1, 1.6), (0.14, 0.4)])
+@pytest.mark.parametrize("ideal", [(0.1, 0.4), (0.4, 0.4), (0.05, 0.2), (0.14, 0.4), (0.003, 25)])
 @pytest.mark.parametrize("trials", [5, 12])
-def test_the_search_spends_its_budget_and_has_no_edge(ideal, trials):
+def test_the_search_spends_its_budget_and_then_widens(ideal, trials):
     tried = []
-
-    def distance(point):
-        return math.dist(map(math.log, point.values()), map(math.log, ideal))
 
     def merit(point):
         tried.append(tuple(point.values()))
-        return -distance(point)
+        return -math.dist(map(math.log, point.values()), map(math.log, ideal))
 
     best = search({"learning_rate": 0.1, "weight_decay": 0.4}, merit, trials)
-    assert len(tried) == len(set(tried)) == trials
-    assert distance(best) < (0.05 if trials > 5 else 0.35)
+    assert len(tried) == len(set(tried)) >= trials
+    for value, values, wanted in zip(best.values(), zip(*tried, strict=True), ideal, strict=True):
+        assert min(values) < value < max(values)
+        assert value == pytest.approx(wanted, rel=0.3)
+
+
+def test_a_best_value_within_its_range_costs_no_more_trials():
+    tried = []
+
+    def merit(point):
+        tried.append(point)
+        return -abs(point["learning_rate"] - 0.1) - abs(point["weight_decay"] - 0.4)
+
+    search({"learning_rate": 0.1, "weight_decay": 0.4}, merit)
+    assert len(tried) == TRIALS
+
+
+def test_the_search_stops_at_a_least_value_and_on_level_ground():
+    assert search({"last_beta": 16.0}, lambda point: -point["last_beta"]) == {"last_beta": 1.0}
+    assert search({"last_beta": 16.0}, lambda point: 0.0) == {"last_beta": 16.0}
 
 
 def test_each_departure_is_another_model():

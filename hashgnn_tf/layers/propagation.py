@@ -23,6 +23,21 @@ def neighbour_sum(
     return (_sparse_sum if sparse else _pooled_sum)(graph, tf.stop_gradient(weights))
 
 
+def neighbour_sum_at(
+    graph: tfgnn.GraphTensor, name: str, rows: tf.Tensor, states: tf.Tensor
+) -> tf.Tensor:
+    """For these nodes of one set, distinct and ascending, the sum of their neighbours' `states`."""
+    ends = {n: graph.edge_sets[EDGES].adjacency[TAGS[n]] for n in NODE_SETS}
+    sizes = {n: graph.node_sets[n].total_size for n in NODE_SETS}
+    places = tf.scatter_nd(rows[:, None], tf.range(tf.size(rows)) + 1, [sizes[name]]) - 1
+    ends[name], sizes[name] = tf.gather(places, ends[name]), tf.size(rows)
+    kept = tf.where(ends[name] >= 0)[:, 0]
+    pairs = tf.stack([tf.gather(ends[n], kept) for n in NODE_SETS], 1)
+    both = both_ways(pairs, tf.ones_like(kept, tf.float32), tf.stack(list(sizes.values())))
+    matrices = dict(zip(NODE_SETS, both, strict=True))
+    return sparse_product(matrices[name], matrices[OTHER[name]], states)
+
+
 def _pooled_sum(graph: tfgnn.GraphTensor, weights: tf.Tensor) -> Callable[[States], States]:
     def receive(name: str, states: States) -> tf.Tensor:
         sent = tfgnn.broadcast_node_to_edges(

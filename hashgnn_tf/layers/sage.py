@@ -5,8 +5,8 @@ from typing import Any
 
 from hashgnn_tf.backend import keras, tf, tfgnn
 from hashgnn_tf.layers.dense import dense
-from hashgnn_tf.layers.graph import NODE_SETS, USER, States, states_of, with_states
-from hashgnn_tf.layers.propagation import neighbour_sum
+from hashgnn_tf.layers.graph import NODE_SETS, OTHER, USER, States, states_of, with_states
+from hashgnn_tf.layers.propagation import neighbour_sum, neighbour_sum_at
 from hashgnn_tf.layers.stack import GraphStack
 from hashgnn_tf.layers.subgraph import estimated_sums, is_sampled, without_last_hop
 from hashgnn_tf.settings import check_choice
@@ -105,6 +105,21 @@ class SageEncoder(GraphStack):
         shared: dict[str, Any] = {"aggregator": aggregator, "stddev": stddev, "sparse": sparse}
         stack = [SageLayer(units=width, **shared) for width in widths]
         super().__init__(stack, {"widths": list(widths), **shared}, **kwargs)
+
+    def states_at(self, graph: tfgnn.GraphTensor, rows: States) -> States:
+        """The output for some nodes of a whole graph, distinct and ascending in each set."""
+        *earlier, last = self.stack
+        for layer in earlier:
+            graph = layer(graph)
+        states = states_of(graph)
+        return {
+            name: last.update(
+                tf.gather(states[name], rows[name]),
+                neighbour_sum_at(graph, name, rows[name], states[OTHER[name]]),
+                tf.gather(_degrees(graph, name), rows[name]),
+            )
+            for name in NODE_SETS
+        }
 
 
 def _degrees(graph: tfgnn.GraphTensor, name: str) -> tf.Tensor:

@@ -64,6 +64,9 @@ class Network(Method):
         """What the objective implies, before validation has had its say."""
         raise NotImplementedError
 
+    def model_type(self) -> type[models.HashGNN]:
+        return models.HashGNN
+
     def rate(self, steps: int) -> Any:
         return keras.optimizers.schedules.CosineDecay(self.learning_rate, steps)
 
@@ -81,7 +84,7 @@ class Network(Method):
         steps = self.epochs * steps_per_epoch(len(data), self.batch_size)
         with _seeded(self.seed):
             graph = None if self.fanout else layers.build_graph(data)
-            model = models.HashGNN(graph=graph, seed=self.seed, **self.parts(data, steps))
+            model = self.model_type()(graph=graph, seed=self.seed, **self.parts(data, steps))
             model(self.small_sample(data) if graph is None else graph)
         rates = self.rate(steps), self.network_rate
         model.compile(

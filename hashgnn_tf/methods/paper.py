@@ -94,6 +94,10 @@ class PaperNetwork(Pairwise, GraphNetwork):
             return subgraphs.triplets(data, batching, self.fanouts, self.hide_batch)
         return whole.triplets(data, batching, self.hide_batch)
 
+    def model_type(self) -> type[models.HashGNN]:
+        small = self.literal and self.batch_size <= _TO_THE_LETTER["batch_size"]
+        return models.SmallBatchHashGNN if small and self.encoder == "sage" else models.HashGNN
+
     def rate(self, steps: int) -> Any:
         return self.learning_rate if self.literal else super().rate(steps)
 

@@ -3,6 +3,13 @@
 from hashgnn_tf.models.bine import ExplicitAndImplicit
 from hashgnn_tf.models.hashgnn import HashGNN
 from hashgnn_tf.models.pairwise import CrossEntropyAndRanking
+from hashgnn_tf.models.small_batch import SmallBatchHashGNN
 from hashgnn_tf.models.softmax import SampledSoftmax
 
-__all__ = ["CrossEntropyAndRanking", "ExplicitAndImplicit", "HashGNN", "SampledSoftmax"]
+__all__ = [
+    "CrossEntropyAndRanking",
+    "ExplicitAndImplicit",
+    "HashGNN",
+    "SampledSoftmax",
+    "SmallBatchHashGNN",
+]

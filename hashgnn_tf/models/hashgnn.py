@@ -61,15 +61,8 @@ class HashGNN(keras.Model):
 
     def compute_losses(self, batch: Batch, p: tf.Tensor, step: tf.Tensor) -> dict[str, tf.Tensor]:
         """The objective on the binariser's codes at the level p."""
-        graph = batch.get("graph", self.graph)
-        if "hidden" in batch:
-            graph = without_edges(graph, batch["hidden"])
-        states = states_of(self.encoder(self.features(graph), training=True))
-        codes = {}
-        for stream, name in enumerate(NODE_SETS):
-            seed = tf.stack([self.seed, len(NODE_SETS) * tf.cast(step, tf.int64) + stream])
-            codes[name] = self.binariser(self._hash_layer_of(name), states[name], p, seed)
-        return self.objective(codes[USER], codes[ITEM], batch)
+        graph = self.encoder(self.features(self._graph_for(batch)), training=True)
+        return self._losses_of(states_of(graph), batch, p, step)
 
     def train_step(self, data: Batch) -> dict[str, tf.Tensor]:
         step = tf.identity(self.optimizer.iterations)
@@ -84,6 +77,19 @@ class HashGNN(keras.Model):
         for mean in self._means:
             mean.update_state(values[mean.name])
         return self.get_metrics_result()
+
+    def _graph_for(self, batch: Batch) -> tfgnn.GraphTensor:
+        graph = batch.get("graph", self.graph)
+        return without_edges(graph, batch["hidden"]) if "hidden" in batch else graph
+
+    def _losses_of(
+        self, states: States, batch: Batch, p: tf.Tensor, step: tf.Tensor
+    ) -> dict[str, tf.Tensor]:
+        codes = {}
+        for stream, name in enumerate(NODE_SETS):
+            seed = tf.stack([self.seed, len(NODE_SETS) * tf.cast(step, tf.int64) + stream])
+            codes[name] = self.binariser(self._hash_layer_of(name), states[name], p, seed)
+        return self.objective(codes[USER], codes[ITEM], batch)
 
     def _hash_layer_of(self, name: str) -> HashLayer:
         """A caller's own layer need not be a `HashLayer`."""

@@ -5,6 +5,7 @@ from hashgnn_tf import models
 from hashgnn_tf.backend import tf
 from hashgnn_tf.data.generate import planted_interactions
 from hashgnn_tf.methods.table import choose_method
+from tests.helpers import batches_of
 
 DATA = planted_interactions(60, 50, 600, communities=2)
 
@@ -22,7 +23,7 @@ def test_the_loss_and_its_gradients_are_those_of_the_whole_graph(changes):
     assert isinstance(model, models.SmallBatchHashGNN)
     for weight in model.trainable_weights:  # The paper's start gives every pair the same score.
         weight.assign(10 * weight)
-    batch = next(iter(method.draw(DATA, method.batching())))
+    batch = next(iter(batches_of(method, DATA)))
     batch["negatives"] = tf.tensor_scatter_nd_update(batch["negatives"], [[0, 1]], [-1])
 
     def loss_and_gradients(kind):

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from reproduction import plan, published
 from reproduction.findings import Findings, NotRunError
 from reproduction.plan import GUIDED, GUIDED_UNRANKED, PLAIN, PLAIN_UNRANKED, TITLES, Run
-from reproduction.tables import markdown
+from reproduction.tables import markdown, title
 from reproduction.verdicts import Comparison, judge
 
 Claim = Callable[[Findings], list[Comparison]]
@@ -53,7 +53,7 @@ def _ahead(pairs: Iterable[tuple[Score, Score]]) -> Claim:
 
 
 def _label(score: Score, other: Score) -> str:
-    return f"`{score[0].name}`" + (f" {score[1]}" if score[0] == other[0] else "")
+    return title(score[0]) + (f" {score[1]}" if score[0] == other[0] else "")
 
 
 def _beats(search: str, winners: Sequence[Run | str], losers: Sequence[Run | str]) -> Claim:
@@ -110,7 +110,7 @@ def _near_published(findings: Findings) -> list[Comparison]:
     return [
         Comparison(
             TITLES[dataset],
-            ("ours", f"{_NEAR:.0%} of the published"),
+            ("ours", f"and {_NEAR:.0%} of the published {theirs['hashgnn'][0]:.3f} is"),
             [findings.recall(dataset, GUIDED, HIERARCHICAL)],
             [_NEAR * theirs["hashgnn"][0]],
             noise(findings, dataset, HIERARCHICAL),
@@ -121,7 +121,6 @@ def _near_published(findings: Findings) -> list[Comparison]:
 
 
 _RIVALS = ("hash_gumb", "hash_ste", "hashnet")
-_SHALLOW = ("mf", "pte", "bine")
 _RANKING = (GUIDED, GUIDED_UNRANKED), (PLAIN, PLAIN_UNRANKED)
 _P, _LAMBDA, _TRIPLETS, _BITS = map(plan.sweep, plan.SWEEPS)
 
@@ -139,7 +138,7 @@ MAIN: dict[str, Claim] = {
         HAMMING, [GUIDED], ["lsh", "hashgnn_sp", "mf"]
     ),
     "HashGNN's codes beat those of other end-to-end methods": _beats(HAMMING, [GUIDED], _RIVALS),
-    "HashGNN beats MF, PTE and BiNE": _beats(HIERARCHICAL, [GUIDED], _SHALLOW),
+    "HashGNN beats MF, PTE and BiNE": _beats(HIERARCHICAL, [plan.LONG], plan.SHALLOW),
     "The ranking loss helps hierarchical search": _over_seeds(_recall(HIERARCHICAL), *_RANKING),
     "HashGNN reaches about the published recall": _near_published,
 }
@@ -166,7 +165,7 @@ CLAIMS: dict[str, Claim] = MAIN | {
     "HashGNN beats `hashgnn_nr` in Table 2": _beats(HIERARCHICAL, [GUIDED], [GUIDED_UNRANKED]),
     "HashGNN beats GraphSAGE": _beats(HIERARCHICAL, [GUIDED], ["graphsage"]),
     "`hashgnn_nr` and GraphSAGE beat MF, PTE and BiNE": _beats(
-        HIERARCHICAL, [GUIDED_UNRANKED, "graphsage"], _SHALLOW
+        HIERARCHICAL, [GUIDED_UNRANKED, "graphsage"], plan.SHALLOW
     ),
     "Hamming search is faster than hierarchical, and that than continuous": _faster,
     "A falling p beats every fixed p": _beats(HIERARCHICAL, [GUIDED], list(_P.values())),

@@ -11,7 +11,8 @@ TITLES = {
     "demo": "demo (generated)",
 }
 HASHING = ("lsh", "hashgnn_sp", "hash_gumb", "hash_ste", "hashnet", "hashgnn_nr", "hashgnn")
-CONTINUOUS = ("mf", "pte", "bine", "graphsage")
+SHALLOW = ("mf", "pte", "bine")
+CONTINUOUS = (*SHALLOW, "graphsage")
 FOR_SCALE = ("popular", "als", "hashgnn_plus")
 STEPS = 240  # Of a graph network's run, a quarter of the default.
 SHALLOW_STEPS = 4  # To each of those, for MF, PTE and BiNE: theirs are cheaper and do less.
@@ -63,34 +64,40 @@ class Departure:
 
 @dataclasses.dataclass(frozen=True)
 class Run:
-    """A method at 32 bits, with the settings tuned for it and then `changes`."""
+    """A method at 32 bits, with the settings tuned for it and then `changes`.
+
+    Attributes:
+        long: A graph network gets the steps of MF, and trials of its own for that length.
+    """
 
     method: str
     changes: tuple[tuple[str, Any], ...] = ()
+    long: bool = False
 
     def but(self, **changes: Any) -> "Run":
         # Seed 0 is the default, and must not make a second name for the same run.
         kept = [pair for pair in changes.items() if pair != ("seed", 0)]
-        return Run(self.method, (*self.changes, *kept))
+        return dataclasses.replace(self, changes=(*self.changes, *kept))
 
     def seeds(self) -> list["Run"]:
         return [self.but(seed=seed) for seed in SEEDS]
 
     @property
     def name(self) -> str:
-        return " ".join([self.method, *(f"{name}={value}" for name, value in self.changes)])
+        method = self.method + "-long" * self.long
+        return " ".join([method, *(f"{name}={value}" for name, value in self.changes)])
 
 
 GUIDED, PLAIN = Run("hashgnn"), Run("hash_ste")
 GUIDED_UNRANKED, PLAIN_UNRANKED = Run("hashgnn_nr"), PLAIN.but(ranking_weight=0.0)
-LITERAL = GUIDED.but(literal=True)
+LITERAL, LONG = GUIDED.but(literal=True), Run("hashgnn", long=True)
 STUDIED = {
     "guided": GUIDED,
     "plain": PLAIN,
     "guided without the ranking loss": GUIDED_UNRANKED,
     "plain without the ranking loss": PLAIN_UNRANKED,
 }
-TABLE_2 = (LITERAL, *map(Run, (*HASHING, *CONTINUOUS, *FOR_SCALE)))
+TABLE_2 = (LITERAL, *map(Run, HASHING), LONG, *map(Run, (*CONTINUOUS, *FOR_SCALE)))
 
 
 def seeds(*runs: Run) -> tuple[Run, ...]:
@@ -125,5 +132,6 @@ PARTS = {
         tuple(Departure(key) for key in DEPARTURES if key not in _EVERYWHERE),
     ),
     "hashnet": Part(seeds(Run("hashnet"))),
+    "long": Part((LONG, *map(Run, SHALLOW))),
     "literal": Part((LITERAL,)),
 }

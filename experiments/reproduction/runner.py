@@ -84,11 +84,11 @@ class Runner:
         identity = self._identity(self._method(plan.GUIDED))
         self._keep(plan.SEARCH_TIMES, f"times of {identity}", measure)
 
-    def tuned(self, name: str) -> tuning.Point:
+    def tuned(self, name: str, long: bool = False) -> tuning.Point:
         """What a method's trials on the validation part choose. A network's are half as long."""
-        row = self._shortened(dataclasses.replace(find_method(name), bits=32))
+        row = self._shortened(dataclasses.replace(find_method(name), bits=32), long)
         if row.starts_from:
-            return self.tuned(row.starts_from)
+            return self.tuned(row.starts_from, long)
         if not row.compared_on:
             return {}
         if isinstance(row, Network):
@@ -97,7 +97,7 @@ class Runner:
 
         def merit(point: dict[str, Any]) -> float:
             method = dataclasses.replace(row, **point).sized_for(len(train))
-            title = f"trial {Run(name).but(**point).name}"
+            title = f"trial {Run(name, long=long).but(**point).name}"
 
             def measure() -> dict[str, float]:
                 return {"merit": trial_merit(method, train, self._validator(method), title)}
@@ -129,11 +129,11 @@ class Runner:
             self._validators[weight] = Validator(parts, codes_weight=weight)
         return self._validators[weight]
 
-    def _shortened(self, method: Kind) -> Kind:
+    def _shortened(self, method: Kind, long: bool = False) -> Kind:
         """A shorter run starts from a higher rate and more decay."""
         if not isinstance(method, Network) or not method.compared_on:
             return method
-        steps = self._steps * (plan.SHALLOW_STEPS if isinstance(method, Shallow) else 1)
+        steps = self._steps * (plan.SHALLOW_STEPS if long or isinstance(method, Shallow) else 1)
         faster = (method.steps / steps) ** 0.5
         rates = {
             n: round(faster * getattr(method, n), 3) for n in ("learning_rate", "weight_decay")
@@ -145,8 +145,10 @@ class Runner:
         method = choose_method(shared | dict(run.changes))
         if run == plan.LITERAL:
             return method
-        tuned: dict[str, Any] = self.tuned(run.method)
-        return dataclasses.replace(self._shortened(method), **tuned, tuned=()) if tuned else method
+        tuned: dict[str, Any] = self.tuned(run.method, run.long)
+        if not tuned:
+            return method
+        return dataclasses.replace(self._shortened(method, run.long), **tuned, tuned=())
 
     def _identity(self, method: Method) -> str:
         """Equal for runs that differ only in name, such as hash_ste and hashgnn with p = 0."""
@@ -199,7 +201,9 @@ class Runner:
         )
         _write_scores(found, self._place(run) / CURVES)
         method = model.info["recipe"]
-        chosen = () if run == plan.LITERAL else (*self.tuned(run.method), *method["tuned"])
+        chosen = (
+            () if run == plan.LITERAL else (*self.tuned(run.method, run.long), *method["tuned"])
+        )
         row = {
             "chosen": {name: method[name] for name in chosen},
             "best_epoch": model.info["best_epoch"],

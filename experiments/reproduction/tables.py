@@ -11,6 +11,11 @@ from reproduction.plan import TITLES, Departure, Run
 from reproduction.published import paper_name
 
 _SEARCHES = {"hierarchical": "hierarchical", "hamming": "codes alone"}
+_TUNED = tuple(
+    run
+    for run in (*map(Run, plan.HASHING), plan.LONG, *map(Run, (*plan.CONTINUOUS, "als")))
+    if not METHODS[run.method].starts_from
+)
 _SHORT = {
     "learning_rate": "rate",
     "weight_decay": "decay",
@@ -27,8 +32,10 @@ def _beside(ours: str, theirs: str | None) -> str:
     return ours if theirs is None else f"{ours} ({theirs})"
 
 
-def _title(run: Run) -> str:
-    return "`hashgnn --literal`" if run == plan.LITERAL else f"`{run.name}`"
+def title(run: Run) -> str:
+    if run == plan.LITERAL:
+        return "`hashgnn --literal`"
+    return f"`{run.method}`, long" if run.long else f"`{run.name}`"
 
 
 def table1(findings: Findings) -> str:
@@ -58,7 +65,7 @@ def table2(findings: Findings) -> str:
     return "\n\n".join(
         markdown(
             [f"{TITLES[dataset]}: ours (published)", *compared, *standard],
-            ([_title(run), *cells(dataset, run)] for run in plan.TABLE_2),
+            ([title(run), *cells(dataset, run)] for run in plan.TABLE_2),
         )
         for dataset in findings.having(plan.GUIDED)
     )
@@ -80,13 +87,13 @@ def codes(findings: Findings) -> str:
     datasets = findings.having(plan.GUIDED)
 
     def line(run: Run) -> list[str]:
-        title = f"The signs of {_title(run)}'s floats" if run.method == "mf" else _title(run)
-        return [title] + [
+        name = f"The signs of {title(run)}'s floats" if run.method == "mf" else title(run)
+        return [name] + [
             f"{findings.recall(one, run, 'hamming'):.3f}" if findings.has(one, run) else "not run"
             for one in datasets
         ]
 
-    runs = (plan.LITERAL, *map(Run, ("mf", *plan.HASHING, "hashgnn_plus")))
+    runs = (plan.LITERAL, *map(Run, ("mf", *plan.HASHING)), plan.LONG, Run("hashgnn_plus"))
     return markdown(["Recall@50, codes alone", *map(TITLES.__getitem__, datasets)], map(line, runs))
 
 
@@ -131,8 +138,8 @@ def departures(findings: Findings) -> str:
     return markdown(
         ["taken out", *(TITLES[dataset] for dataset in datasets)],
         (
-            [title, *(cell(dataset, Departure(key)) for dataset in datasets)]
-            for key, title in plan.DEPARTURES.items()
+            [name, *(cell(dataset, Departure(key)) for dataset in datasets)]
+            for key, name in plan.DEPARTURES.items()
         ),
     )
 
@@ -140,18 +147,14 @@ def departures(findings: Findings) -> str:
 def chosen(findings: Findings) -> str:
     datasets = findings.having(plan.GUIDED)
 
-    def cell(dataset: str, method: str) -> str:
-        if not findings.has(dataset, method):
+    def cell(dataset: str, run: Run) -> str:
+        if not findings.has(dataset, run):
             return "not run"
-        values = findings.row(dataset, method)["chosen"].items()
+        values = findings.row(dataset, run)["chosen"].items()
         shown = ", ".join(f"{_SHORT.get(name, name)} {value:g}" for name, value in values)
-        return f"{shown} ({len(findings.trials(dataset, method))})"
+        return f"{shown} ({len(findings.trials(dataset, run.name))})"
 
     return markdown(
         ["chosen on validation (trials)", *(TITLES[dataset] for dataset in datasets)],
-        (
-            [f"`{method}`", *(cell(dataset, method) for dataset in datasets)]
-            for method in (*plan.HASHING, *plan.CONTINUOUS, "als")
-            if not METHODS[method].starts_from
-        ),
+        ([title(run), *(cell(dataset, run) for dataset in datasets)] for run in _TUNED),
     )

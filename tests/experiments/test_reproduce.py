@@ -68,7 +68,7 @@ def test_every_method_had_its_trials_and_no_best_value_is_at_an_edge():
         name for name in METHODS if METHODS[name].compared_on and not METHODS[name].starts_from
     ]
     assert len(findings.datasets) == 3
-    for data, name in itertools.product(findings.datasets, tuned):
+    for data, name in itertools.product(findings.datasets, [*tuned, plan.LONG.name]):
         tried, chosen = findings.trials(data, name), findings.row(data, name)["chosen"]
         assert len(tried) >= TRIALS
         assert widened(chosen, tried) is None, (data, name)

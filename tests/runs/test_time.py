@@ -155,19 +155,27 @@ def test_sampled_training_uses_time(log):
 
 
 def test_a_heavier_event_steers_the_list(planted):
-    frame = pd.DataFrame(pairs_of(planted), columns=["user", "item"]).assign(event="view")
-    own = [
-        (user, f"i{10 * n + digit}", "buy" if digit == bought else "view")
-        for user, bought in (("a", 3), ("b", 7))
-        for digit in (3, 7)
-        for n in range(4)
-    ]
-    frame = pd.concat([frame, pd.DataFrame(own, columns=frame.columns)])
-    model = hg.train(frame, event_column="event", event_weights="view:1,buy:5", **QUICK)
+    def mixed(user, bought, tens):
+        events = {digit: "buy" if digit == bought else "view" for digit in (3, 7)}
+        return [(user, f"i{n}{digit}", event) for digit, event in events.items() for n in tens]
+
+    def read(rows):
+        frame = pd.DataFrame(rows, columns=["user", "item", "event"])
+        return hg.read_interactions(frame, event_column="event", event_weights="view:1,buy:5")
+
+    views = [(*pair, "view") for pair in pairs_of(planted)]
+    model = hg.train(read(views + mixed("trained", 3, "12")), **QUICK)
+    # A mixed user in training bends their own items' messages, so a and b have other items.
+    later = mixed("a", 3, "3456") + mixed("b", 7, "3456")
+    model = model.update(read(later + mixed("twin", 3, "12") + mixed("other", 7, "12")))
     a, b = ([item[-1] for item in items] for items in model.recommend(["a", "b"], 20))
-    assert a.count("3") > a.count("7")
-    assert b.count("7") > b.count("3")
-    assert a.count("3") > 2 * b.count("3")
+    assert a.count("3") > 2 * a.count("7")
+    assert b.count("7") > 2 * b.count("3")
+    trained, twin, other = (
+        model.score([(user, item) for item in model.item_ids], search="asymmetric")
+        for user in ("trained", "twin", "other")
+    )
+    assert np.abs(trained - twin).mean() < 0.2 * np.abs(trained - other).mean()
 
 
 def test_a_warm_start_keeps_the_choices_and_learns_the_new(log, timed, tmp_path):

@@ -13,8 +13,10 @@ from reproduction.published import paper_name
 _SEARCHES = {"hierarchical": "hierarchical", "hamming": "codes alone"}
 _TUNED = tuple(
     run
-    for run in (*map(Run, plan.HASHING), plan.LONG, *map(Run, (*plan.CONTINUOUS, "als")))
-    if not METHODS[run.method].starts_from
+    for run in plan.TABLE_2
+    if run != plan.LITERAL
+    and METHODS[run.method].compared_on
+    and not METHODS[run.method].starts_from
 )
 _SHORT = {
     "learning_rate": "rate",

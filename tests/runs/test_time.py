@@ -159,18 +159,20 @@ def test_a_heavier_event_steers_the_list(planted):
         events = {digit: "buy" if digit == bought else "view" for digit in (3, 7)}
         return [(user, f"i{n}{digit}", event) for digit, event in events.items() for n in tens]
 
-    def read(rows):
-        frame = pd.DataFrame(rows, columns=["user", "item", "event"])
-        return hg.read_interactions(frame, event_column="event", event_weights="view:1,buy:5")
+    def frame(rows):
+        return pd.DataFrame(rows, columns=["user", "item", "event"])
 
+    weights = {"event_column": "event", "event_weights": "view:1,buy:5"}
     views = [(*pair, "view") for pair in pairs_of(planted)]
-    model = hg.train(read(views + mixed("trained", 3, "12")), **QUICK)
+    model = hg.train(frame(views + mixed("trained", 3, "12")), **weights, **QUICK)
     # A mixed user in training bends their own items' messages, so a and b have other items.
     later = mixed("a", 3, "3456") + mixed("b", 7, "3456")
-    model = model.update(read(later + mixed("twin", 3, "12") + mixed("other", 7, "12")))
+    later += mixed("twin", 3, "12") + mixed("other", 7, "12")
+    model = model.update(hg.read_interactions(frame(later), **weights))
     a, b = ([item[-1] for item in items] for items in model.recommend(["a", "b"], 20))
     assert a.count("3") > 2 * a.count("7")
     assert b.count("7") > 2 * b.count("3")
+    assert a.count("3") > 2 * b.count("3")
     trained, twin, other = (
         model.score([(user, item) for item in model.item_ids], search="asymmetric")
         for user in ("trained", "twin", "other")

@@ -29,6 +29,7 @@ from hashgnn_tf.files import atomic
 from hashgnn_tf.methods.base import Size
 from hashgnn_tf.methods.table import choose_method
 from hashgnn_tf.runs.folder import CURVES, SAVED_MODEL
+from hashgnn_tf.runtime import scratch
 from hashgnn_tf.settings import check_choice, setting
 
 _GENERATE = Path(__file__).parent.parent / "data_prep" / "generate.py"
@@ -75,7 +76,8 @@ def _with_peak(stage: Callable[..., dict[str, Any]], *arguments: Any) -> dict[st
 def train(log: Path, run: Path, flags: ScaleFlags) -> dict[str, Any]:
     reading, data = timed(lambda: hg.read_interactions(log))
     size = {"users": data.user_count, "items": data.item_count, "pairs": len(data)}
-    data, test = hold_out(data, _TEST_SHARE, seed=1)
+    with scratch.mapped(len(data)):
+        data, test = hold_out(data, _TEST_SHARE, seed=1)
     atomic.remove(run)  # A resumed run would be timed only in part.
     seconds, model = timed(
         lambda: hg.train(data, out=run, method=flags.method, epochs=flags.epochs)

@@ -18,6 +18,7 @@ from hashgnn_tf.errors import InputError
 from hashgnn_tf.files.atomic import as_path
 from hashgnn_tf.methods.table import METHODS, choose_method
 from hashgnn_tf.runs.api import run_experiment
+from hashgnn_tf.runs.opening import serve_if_asked
 from hashgnn_tf.runtime.progress import logger
 from hashgnn_tf.settings import setting
 from hashgnn_tf.training.cluster import role
@@ -58,6 +59,7 @@ def run(
     memory_gib = settings.pop("memory_gib")
     # A mistake in the last must not wait for the first to train.
     methods = {one: choose_method(settings | {"method": one}) for one in config.method.split(",")}
+    serve_if_asked()
     start = None if flags.test_from is None else parse_moment("test_from", flags.test_from)
     split = load_split(
         flags.dataset, flags.split, config.seed, place.data_dir, start, **vars(options)

@@ -14,6 +14,7 @@ from hashgnn_tf.errors import InputError
 from hashgnn_tf.files.atomic import as_path
 from hashgnn_tf.runs import api
 from hashgnn_tf.runs.folder import SAVED_MODEL
+from hashgnn_tf.runs.opening import serve_if_asked
 from hashgnn_tf.runtime import installed
 from hashgnn_tf.runtime.progress import logger
 from hashgnn_tf.search.recommender import Recommender
@@ -70,6 +71,7 @@ def train(
     if not flags.out:
         raise InputError("Name a folder for the model with --out=DIR.")
     installed.check_training()  # Before a long read, or a download.
+    serve_if_asked()
     earlier = None if flags.warm_start is None else Recommender.load(flags.warm_start)
     data = load_dataset(source, place.data_dir, **api.warm_reading(earlier, vars(options)))
     data = attach_attributes(data, *tables.read(), tables.filter_only)

@@ -316,7 +316,7 @@ class Interactions:
         digest = hashlib.sha256()
         for ids in (self.user_ids, self.item_ids):
             digest.update(repr(ids.tolist()).encode())
-        digest.update(pair_keys(self.users, self.items).tobytes())
+        digest.update(pair_keys(self.users, self.items).data)
         for side, table in sorted(self.attributes.items()):
             if not table.from_log:  # A model of an earlier release did not read those titles.
                 digest.update(f"{side} {table.fingerprint()}".encode())

@@ -71,7 +71,7 @@ class IdEmbeddings(keras.layers.Layer):
 def gather_rows(table: tf.Variable, rows: tf.Tensor) -> tf.Tensor:
     """Gathers rows from this replica's own copy of a variable.
 
-    On a mirrored variable, `tf.gather` would read every row.
+    On a mirrored or a sharded variable, `tf.gather` would read every row.
 
     Args:
         table: The variable.
@@ -80,4 +80,18 @@ def gather_rows(table: tf.Variable, rows: tf.Tensor) -> tf.Tensor:
     Returns:
         Those rows.
     """
+    if len(shards_of(table)) > 1:
+        return table.sparse_read(tf.cast(rows, tf.int32))
     return tf.gather(getattr(table, "_get_on_device_or_primary", lambda: table)(), rows)
+
+
+def shards_of(table: tf.Variable) -> list[tf.Variable]:
+    """Lists the variables that hold a table.
+
+    Args:
+        table: A variable, which may be sharded among parameter servers.
+
+    Returns:
+        Its shards in the order of their rows, or else the variable itself.
+    """
+    return list(getattr(table, "variables", [table]))

@@ -55,6 +55,17 @@ class Size(NamedTuple):
         """The number of users and items."""
         return self.users + self.items
 
+    def largest_array(self, bits: int) -> int:
+        """Estimates the size of a run's largest array.
+
+        Args:
+            bits: The length of a code.
+
+        Returns:
+            The number of pairs, or of the floats of all nodes, whichever is more.
+        """
+        return max(self.pairs, self.nodes * bits)
+
     @property
     def is_large(self) -> bool:
         """Whole-graph steps are then too slow or too large, and so is training many times."""

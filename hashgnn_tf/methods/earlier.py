@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Self
 
 from hashgnn_tf.methods.base import Size
+from hashgnn_tf.methods.graph import Guided
 from hashgnn_tf.methods.paper import PaperNetwork
 from hashgnn_tf.methods.plus import HashGNNPlus
 from hashgnn_tf.tuning.grids import search_grid
@@ -49,6 +50,7 @@ class FirstPlus(HashGNNPlus):
 
     checks = 20
     codes_weight = 0.25
+    if_large: ClassVar = Guided.if_large | {"order": False}
     ladders: ClassVar = {
         **HashGNNPlus.ladders,
         "depth": (1, 2, 3, 4, 6, 8),

@@ -31,6 +31,7 @@ class GraphNetwork(Network):
 
     Attributes:
         sparse: Whether the encoder multiplies by a sparse matrix.
+        thinning: Each further hop samples so many times fewer neighbours than the one before.
         if_sampled: The defaults of sampled training, whose Adagrad needs a higher rate than Adam.
         if_large: Further defaults for a large graph, which gets few epochs of many steps each.
         pools_negatives: Whether a sampled batch has a pool of random items besides its own.
@@ -43,6 +44,7 @@ class GraphNetwork(Network):
     aggregator: str = choice(("mean", "concat"), "The encoder sage: mean (Eq. 1) or concat.")
     hide_batch: bool = switch(True, "Take a step's own pairs out of the graph.")
     sparse: bool = True
+    thinning: int = 4
 
     encodes_graphs = True
     if_sampled: ClassVar[dict[str, Any]] = {}
@@ -67,7 +69,7 @@ class GraphNetwork(Network):
     @property
     def fanouts(self) -> list[int]:
         """The greatest number of neighbours that a node samples, at each hop."""
-        return [max(1, (self.fanout or 0) // 4**hop) for hop in range(self.depth)]
+        return [max(1, (self.fanout or 0) // self.thinning**hop) for hop in range(self.depth)]
 
     def features(self, data: Interactions) -> keras.layers.Layer:
         """Makes the input layer, at the width that the encoder needs.

@@ -40,7 +40,7 @@ _CHECKPOINTS = 4
 _GUIDED_SHARE = 0.6  # p reaches its end after this share of the steps.
 _BETA_2 = 0.99
 _REFIT_SHARE, _REFIT_RATE = 0.25, 0.25  # Of the first fit's epochs and rate.
-_CHUNK_USERS = 2**10
+_CHUNK_USERS, _CHUNK_ITEMS = 2**10, 2**15
 _ROW_BYTES = 128  # The sequences and examples, and what is sorted to make them.
 
 
@@ -131,7 +131,10 @@ class NextItem(Method):
             return examples.batches(Batching(size, self.negatives, self.seed, first_epoch, shard))
 
         fit.fit(model, batches, course)
-        messages = outputs.finite({ITEM: model.features(tf.range(data.item_count)).numpy()})[ITEM]
+        messages = np.empty((data.item_count, self.bits), np.float32)
+        for part in threads.row_slices(len(messages), _CHUNK_ITEMS):
+            found = model.features(tf.range(part.start, part.stop)).numpy()
+            messages[part] = outputs.finite({ITEM: found})[ITEM]
         messages[np.bincount(rows.items, minlength=data.item_count) == 0] = 0
         weight = self.prior * self._temperature
         scoring = Scoring(
@@ -220,7 +223,14 @@ def _outputs(
         pairs = histories.between(firsts[users], ends[users], encoder.length)
         starts = starts_of(np.bincount(pairs.histories, minlength=len(ends[users])))
         sums[users] = encoder.sums(starts, messages[pairs.items], pairs.positions)
-    z = {USER: scoring.squash(sums), ITEM: scoring.squash(messages)}
+    z = {USER: _squashed(sums, scoring), ITEM: _squashed(messages, scoring)}
     # A new item starts from its users' messages, so those have the length of the items'.
     sums /= np.maximum(np.linalg.norm(sums, axis=1, keepdims=True), 1e-12)
     return Outputs(z, {USER: sums, ITEM: messages}, order=encoder)
+
+
+def _squashed(sums: np.ndarray, scoring: Scoring) -> np.ndarray:
+    z = np.empty_like(sums)
+    for part in threads.row_slices(len(z), _CHUNK_ITEMS):
+        z[part] = scoring.squash(sums[part])
+    return z

@@ -42,7 +42,7 @@ _TRIAL_SHARE = 0.125
 _GOING_ON_RATE = 0.4
 _LEAST_ORDERED, _LEAST_BATCH = 20_000, 64  # Rows that follow another: unasked, and if asked.
 _MOST_ORDER_EPOCHS = 6
-_MOST_USERS_FOR_BOTH = 100_000  # The graph's steps grow with the users, and those of order do not.
+_MOST_USERS_FOR_BOTH = 100_000  # Steps on the whole graph grow with the users. Others do not.
 _REPEAT_WEIGHT = 0.33  # Unless validation has repeats to choose by.
 
 
@@ -91,7 +91,8 @@ class HashGNNPlus(Guided):
     codes_weight = 0.5
     checks = 4
     if_sampled: ClassVar = {"depth": 2, "learning_rate": 0.1, "weight_decay": 3.0}
-    if_large: ClassVar = Guided.if_large | {"graph_filter": False, "neighbours": False}
+    # The second hop is most of a step's cost, and little of its recall.
+    if_large: ClassVar = {"batches": 200, "graph_filter": False, "thinning": 16}
     ladders: ClassVar = {
         "temperature": (0.05, 0.07, 0.09, 0.11, 0.135, 0.165, 0.2, 0.25, 0.32, 0.4, 0.5),
         "depth": (2, 3, 4, 6, 8),
@@ -140,7 +141,7 @@ class HashGNNPlus(Guided):
         if np.count_nonzero(rows.steps) < (_LEAST_ORDERED if self.order is None else _LEAST_BATCH):
             return [self]
         # The graph learns who a user is, which is of no use where nobody comes back.
-        too_slow = self.order is None and data.user_count > _MOST_USERS_FOR_BOTH
+        too_slow = self.order is None and not self.fanout and data.user_count > _MOST_USERS_FOR_BOTH
         return [rival] if validator.job != "user" or too_slow else [self, rival]
 
     def implied(self, given: Mapping[str, Any], size: Size | None) -> dict[str, Any]:
@@ -156,7 +157,6 @@ class HashGNNPlus(Guided):
             implied["tuned"] = tuple(n for n in implied.get("tuned", self.tuned) if n != "by_era")
         temperature = self.temperature
         if size is not None and size.is_large and "fanout" in implied:
-            implied["order"] = False
             implied["watched"] = "epochs" in given  # The default two leave nothing to choose.
         elif size is not None:
             implied["graph_filter"] = size.is_dense  # Elsewhere it never gained.

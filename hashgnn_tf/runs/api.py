@@ -19,7 +19,8 @@ from hashgnn_tf.evaluation.evaluate import evaluate
 from hashgnn_tf.files import atomic
 from hashgnn_tf.runs import planning, summary
 from hashgnn_tf.runs.folder import METRICS, SAVED_MODEL
-from hashgnn_tf.runs.opening import open_run
+from hashgnn_tf.runs.opening import open_run, serve_if_asked
+from hashgnn_tf.runtime import scratch
 from hashgnn_tf.runtime.progress import logger
 from hashgnn_tf.search.recommender import Recommender
 
@@ -64,6 +65,7 @@ def train(
     Raises:
         InputError: If the data or a setting cannot be used, or `out` holds another run.
     """
+    serve_if_asked()
     reading, settings = planning.reading_and_training(settings)
     earlier = warm_start
     if earlier is not None and not isinstance(earlier, Recommender):
@@ -75,7 +77,8 @@ def train(
     data = _like(earlier, attach_attributes(data, user_attributes, item_attributes, filter_only))
     if not len(data):
         raise InputError("There are no interactions to train on.")
-    plan = planning.for_training(data, settings, split, earlier, None if overwrite else out)
+    with scratch.mapped(len(data)):
+        plan = planning.for_training(data, settings, split, earlier, None if overwrite else out)
     method = plan.method
     logger.info("Training %s, %d bits, on %s.", method.method, method.bits, data.describe())
     if (data.user_degrees() < 2).mean() > 0.5:
@@ -157,10 +160,12 @@ def run_experiment(
     Raises:
         InputError: If the training or the test part is empty, or a setting cannot be used.
     """
+    serve_if_asked()
     sizes = {name: len(getattr(split, name)) for name in ("train", "validation", "test")}
     if not sizes["train"] or not sizes["test"]:
         raise InputError(f"The split leaves a part empty: {sizes}")
-    plan = planning.for_experiment(split, settings, None if overwrite else out)
+    with scratch.mapped(len(split.train)):
+        plan = planning.for_experiment(split, settings, None if overwrite else out)
     method = plan.method
     logger.info("Training %s, %d bits. Pairs: %s", method.method, method.bits, sizes)
     stored = _stored_metrics(out)

@@ -22,6 +22,7 @@ SAVED_MODEL, METRICS = "saved_model", "metrics.json"
 _JOURNAL = "run.json"
 # What the journals of earlier versions meant.
 _IF_NOT_STORED = {"fanout": None, "whitening": 0.0, "shift": False, "picker": "hamming"}
+_IF_NOT_STORED |= {"parameter_servers": 0}
 
 
 class RunFolder:

@@ -3,16 +3,34 @@
 import contextlib
 from collections.abc import Iterator
 
-from hashgnn_tf.errors import HashGNNError
+from hashgnn_tf.errors import HashGNNError, TrainingError
 from hashgnn_tf.files import atomic
 from hashgnn_tf.methods.base import Size
 from hashgnn_tf.runs.folder import RunFolder
 from hashgnn_tf.runs.memory import check_memory
 from hashgnn_tf.runs.planning import Plan
-from hashgnn_tf.runtime import forks, heap, installed, startup
-from hashgnn_tf.training.cluster import role
+from hashgnn_tf.runtime import forks, heap, installed, scratch, startup
+from hashgnn_tf.training.cluster import role, task
 
 _MANY_NODES = 2**21
+
+
+def serve_if_asked() -> None:
+    """Makes this process a server, if it is a worker or a `ps` in a cluster that has `ps` tasks.
+
+    Raises:
+        SystemExit: When the chief has finished, since a server has nothing else to do.
+        TrainingError: If the chief has stopped without finishing.
+    """
+    if (own := task()) is None or "ps" not in own.cluster or own.kind == "chief":
+        return
+    installed.check_training()
+    startup.prefer_system_allocator()
+    from hashgnn_tf.training.servers import serve
+
+    if not serve(own):
+        raise TrainingError("The chief has stopped. Its own message says why.")
+    raise SystemExit(0)
 
 
 @contextlib.contextmanager
@@ -40,11 +58,13 @@ def open_run(
     """
     installed.check_training()
     forks.check_not_forked()
-    cluster, method, identity = role(), plan.method, plan.identity()
-    heap.release()  # What reading left behind would count as taken.
+    cluster, method, size = role(), plan.method, Size.of(plan.parts.train)
     with contextlib.ExitStack() as stack:
+        stack.enter_context(scratch.mapped(size.largest_array(method.bits)))
+        identity = plan.identity()
+        heap.release()  # What reading left behind would count as taken.
         try:
-            check_memory(method, size := Size.of(plan.parts.train), memory_gib)
+            check_memory(method, size, memory_gib)
             if method.fanout and size.nodes > _MANY_NODES:
                 startup.prefer_system_allocator()
             method.check()

@@ -20,7 +20,7 @@ from hashgnn_tf.runs import folder
 from hashgnn_tf.runtime.progress import logger
 from hashgnn_tf.search.recommender import Recommender
 from hashgnn_tf.settings import check_choice
-from hashgnn_tf.training.cluster import role
+from hashgnn_tf.training.cluster import parameter_servers, role
 from hashgnn_tf.tuning.parts import ENOUGH_USERS, Parts, returning_users
 
 Settings = dict[str, Any]
@@ -38,7 +38,9 @@ class Plan(NamedTuple):
     def identity(self) -> dict[str, Any]:
         """Returns the settings and the data's digests, by which a folder knows its run."""
         prints = self.parts.fingerprints(with_times=bool(self.method.use_time))
-        return {"recipe": self.method.settings(), "data": [*prints, *self.besides]}
+        # A checkpoint holds the tables as they are sharded.
+        recipe = self.method.settings() | {"parameter_servers": parameter_servers()}
+        return {"recipe": recipe, "data": [*prints, *self.besides]}
 
 
 def reading_and_training(keywords: Settings) -> tuple[Settings, Settings]:
@@ -77,6 +79,7 @@ def checked(settings: Settings, split: str | None, earlier: Recommender | None) 
             raise InputError("A warm start holds nothing out, so it takes no --split.")
         settings = {"method": earlier.info.get("method")} | settings
         settings = choose_method(settings).inherited(earlier, settings)
+    settings = _for_cluster(settings)
     method = choose_method(settings)
     if method.use_time and split == "random":
         raise InputError("use_time needs validation by time. Leave out --split=random.")
@@ -118,9 +121,9 @@ def for_training(
         return Plan(method, Parts(data, data), (start,))
     if plan := _left_by_an_earlier_version(settings, size, timeless, out):
         return plan
-    if method.uses_order and _begun_without_order(out):
-        settings = {"order": False} | settings
-        method = _chosen(settings, data)
+    if method.uses_order and (then := _begun_without_order(out)):
+        settings = then | settings
+        method = choose_method(settings, size)
     parts = None if split == "random" else _in_order(method, data) or _over_time(method, data)
     return _settled(settings, size, parts, timeless)
 
@@ -140,6 +143,7 @@ def for_experiment(split: Split, settings: Settings, out: atomic.StrPath | None)
         InputError: If time is to be used with a random test part.
     """
     size, test = Size.of(split.train), (split.test.fingerprint(),)
+    settings = _for_cluster(settings)
 
     def timeless(method: Method) -> Plan:
         return Plan(
@@ -149,6 +153,9 @@ def for_experiment(split: Split, settings: Settings, out: atomic.StrPath | None)
     method = _chosen(settings, split.train)
     if plan := _left_by_an_earlier_version(settings, size, timeless, out, finished=True):
         return plan
+    if size.is_large and method.uses_order and (then := _begun_without_order(out, finished=True)):
+        settings = then | settings
+        method = choose_method(settings, size)
     if split.past is None and method.use_time:
         raise InputError("use_time needs a test by time. Give --split=time.")
     timed = None
@@ -158,6 +165,19 @@ def for_experiment(split: Split, settings: Settings, out: atomic.StrPath | None)
         )
     plan = _settled(settings, size, timed, timeless)
     return plan._replace(besides=test)
+
+
+def _for_cluster(settings: Settings) -> Settings:
+    """With parameter servers, a step must touch only some rows of the tables."""
+    if not parameter_servers():
+        return settings
+    method = choose_method(settings)
+    if not method.can_sample or settings.get("sampled") is False:
+        raise InputError(
+            "TF_CONFIG has parameter servers, which need sampled training. That is not possible "
+            f"for {method.method} with these settings."
+        )
+    return settings | {"sampled": True}
 
 
 def _chosen(settings: Settings, data: Interactions) -> Method:
@@ -224,11 +244,19 @@ def has_sessions_as_users(data: Interactions) -> bool:
     )
 
 
-def _begun_without_order(out: atomic.StrPath | None) -> bool:
-    """Whether `out` holds an unfinished run without order, as all runs of release 0.2 are."""
+def _begun_without_order(out: atomic.StrPath | None, finished: bool = False) -> Settings:
+    """The settings that spell out the old defaults, if `out` holds a run without order.
+
+    All runs of release 0.2 are such, and so are those of large logs that were not tuned.
+    """
     journal = folder.read_journal(atomic.as_path(out)) if out else {}
-    recipe = journal["identity"].get("recipe", {}) if journal and not journal["finished"] else {}
-    return "refit_share" in recipe and recipe.get("order", False) is False
+    usable = journal and (finished or not journal["finished"])
+    recipe = journal["identity"].get("recipe", {}) if usable else {}
+    if "refit_share" not in recipe or recipe.get("order", False) is not False:
+        return {}
+    untuned = recipe["fanout"] and not recipe["tuned"] and "thinning" not in recipe
+    kept = ("neighbours", "refit", "temperature") if untuned else ()
+    return {"order": False} | {name: recipe[name] for name in kept}
 
 
 def _over_time(method: Method, data: Interactions) -> Parts | None:

@@ -8,6 +8,7 @@ import numpy as np
 from hashgnn_tf.backend import tf
 from hashgnn_tf.data.histories import Histories
 from hashgnn_tf.data.sequences import Sequences
+from hashgnn_tf.runtime import scratch
 from hashgnn_tf.sampling.batching import Batching, steps_per_epoch
 
 _MOST_ROWS = 128  # Of a history. It bounds the cost of a step where baskets are large.
@@ -83,7 +84,8 @@ class Prefixes:
         steps, (place, replicas) = steps_per_epoch(len(self), batching.batch_size), batching.shard
         key, order = self._shuffled
         if key != (batching.seed, epoch):
-            order = np.random.default_rng([batching.seed, epoch]).permutation(len(self))
+            with scratch.mapped(len(self)):  # This runs on a thread of tf.data.
+                order = np.random.default_rng([batching.seed, epoch]).permutation(len(self))
             self._shuffled = (batching.seed, epoch), order
         chosen = order[step::steps][place::replicas]
         targets = self._targets[chosen]

@@ -12,6 +12,7 @@ from hashgnn_tf.backend import tf
 from hashgnn_tf.data import ragged
 from hashgnn_tf.data.interactions import Interactions
 from hashgnn_tf.layers.graph import ITEM, USER
+from hashgnn_tf.runtime import scratch
 from hashgnn_tf.sampling import keys
 from hashgnn_tf.sampling.batching import Batching, steps_per_epoch
 from hashgnn_tf.sampling.negatives import MOST_GROUPS
@@ -76,13 +77,17 @@ def _pairs_in_runs(
     runs = _run_counts(data)
     first_runs = ragged.starts_of(runs)
 
-    def generate() -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        for epoch in itertools.count(first_epoch):
-            rng = np.random.default_rng([seed, epoch])
+    def shuffled(epoch: int) -> np.ndarray:
+        rng = np.random.default_rng([seed, epoch])
+        with scratch.mapped(len(data)):  # This runs on a thread of tf.data.
             order = first_runs[data.users] + rng.integers(runs[data.users])
             order = rng.permutation(first_runs[-1])[order] << 32 | np.arange(len(data))
             order.sort()
-            parts = np.array_split(order.astype(np.uint32), steps * shard.replicas)
+            return order.astype(np.uint32)
+
+    def generate() -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        for epoch in itertools.count(first_epoch):
+            parts = np.array_split(shuffled(epoch), steps * shard.replicas)
             for step, pairs in enumerate(parts[shard.place :: shard.replicas], epoch * steps):
                 mine = np.sort(pair_keys[pairs])
                 # The model's masks take the seeds that count up from 0.

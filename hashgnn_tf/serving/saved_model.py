@@ -1,7 +1,7 @@
 """SavedModel export."""
 
 from hashgnn_tf.files import atomic
-from hashgnn_tf.runtime import forks
+from hashgnn_tf.runtime import forks, heap, scratch
 from hashgnn_tf.runtime.progress import logger
 from hashgnn_tf.search.recommender import Recommender
 from hashgnn_tf.serving.target import export_target
@@ -44,10 +44,16 @@ def export_saved_model(
     from hashgnn_tf.serving.read_back import check_saved_model, is_pattern
     from hashgnn_tf.serving.warmup import write_warmup
 
-    module = ServingModule(recommender.tables, candidates, include_seen)
+    tables = recommender.tables
+    nodes = len(tables.user_ids) + len(tables.item_ids)
+    # A variable keeps the array that it is made from, so its values are mapped too.
+    with scratch.mapped(max(len(tables.seen.values), nodes * tables.bits)):
+        module = ServingModule(tables, candidates, include_seen)
     with atomic.replacing(target) as draft:
         tf.saved_model.save(module, str(draft), signatures=module.signatures())
-        write_warmup(recommender.tables, draft)
+        del module
+        heap.release()
+        write_warmup(tables, draft)
         check_saved_model(draft)
     if is_pattern(target):
         logger.warning(

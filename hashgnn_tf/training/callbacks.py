@@ -29,6 +29,17 @@ def _is_due(epoch: int, period: int, epochs: int) -> bool:
     return (epoch + 1) % period == 0 or epoch + 1 == epochs
 
 
+def _copy_beside(weight: tf.Variable) -> tf.Variable:
+    with tf.device(weight.device):  # That may be a parameter server.
+        return tf.Variable(weight)
+
+
+def _assign(target: tf.Variable, source: tf.Variable) -> None:
+    with tf.device(source.device):
+        values = tf.convert_to_tensor(source)
+    target.assign(values)
+
+
 class StopOnNaN(keras.callbacks.Callback):
     """Ends the training with an error as soon as it diverges."""
 
@@ -120,7 +131,7 @@ class KeepBest(keras.callbacks.Callback):
         super().__init__()
         self._weights, self._patience = weights, patience
         self.state = tf.train.Checkpoint(
-            weights=[tf.Variable(weight) for weight in weights],
+            weights=[_copy_beside(weight) for weight in weights],
             merit=tf.Variable(-math.inf, dtype=tf.float64),
             epochs=tf.Variable(0),
             misses=tf.Variable(0),
@@ -151,7 +162,7 @@ class KeepBest(keras.callbacks.Callback):
             self.state.epochs.assign(epoch + 1)
             self.state.misses.assign(0)
             for best, weight in zip(self.state.weights, self._weights, strict=True):
-                best.assign(weight)
+                _assign(best, weight)
         else:
             self.state.misses.assign_add(1)
             self.model.stop_training = self.stopped
@@ -159,7 +170,7 @@ class KeepBest(keras.callbacks.Callback):
     def restore(self) -> None:
         """Gives the model its best weights back."""
         for best, weight in zip(self.state.weights, self._weights, strict=True):
-            weight.assign(best)
+            _assign(weight, best)
 
 
 class SaveCheckpoint(keras.callbacks.Callback):

@@ -1,7 +1,8 @@
 """Training on several workers or GPUs, through `tf.distribute`.
 
 Every worker runs the same stages. Only the chief has a run folder, so whatever decides the next
-stage, or was read from that folder, goes from the chief to the others.
+stage, or was read from that folder, goes from the chief to the others. With parameter servers only
+the chief runs them; see `servers`.
 """
 
 import contextlib
@@ -15,7 +16,8 @@ from hashgnn_tf.backend import tf
 from hashgnn_tf.errors import TrainingError
 from hashgnn_tf.runtime.progress import logger
 from hashgnn_tf.sampling.batching import WHOLE, Shard
-from hashgnn_tf.training.cluster import role
+from hashgnn_tf.training import servers
+from hashgnn_tf.training.cluster import parameter_servers, role, task
 
 _LOST = (tf.errors.UnavailableError, tf.errors.AbortedError, tf.errors.DeadlineExceededError)
 
@@ -35,13 +37,15 @@ def strategy() -> tf.distribute.Strategy:
 
 @functools.cache
 def _chosen() -> tf.distribute.Strategy:
-    if (workers := role().workers) > 1:
+    if (own := task()) is not None:
         logger.info(
-            "Waiting for all %d workers of TF_CONFIG. Each listens on every network interface, "
+            "Waiting for all %d tasks of TF_CONFIG. Each listens on every network interface, "
             "even if its address is localhost, and accepts any caller.",
-            workers,
+            sum(map(len, own.cluster.values())),
         )
         try:
+            if parameter_servers():
+                return servers.connect(own)
             return tf.distribute.MultiWorkerMirroredStrategy()
         except (RuntimeError, tf.errors.OpError) as error:
             raise TrainingError(
@@ -137,6 +141,13 @@ def together(identity: dict[str, Any]) -> Iterator[None]:
     Raises:
         TrainingError: If a worker could not start, was given another run, or is lost in the block.
     """
+    if parameter_servers():
+        if tf.distribute.has_strategy():
+            raise TrainingError("With TF_CONFIG's parameter servers, train outside any scope.")
+        strategy()
+        with servers.running():
+            yield
+        return
     resolver = strategy().cluster_resolver
     jobs = resolver.cluster_spec().as_dict().values() if resolver else ()
     if max(1, sum(map(len, jobs))) != role().workers:

@@ -1,6 +1,7 @@
 """One `model.fit`, which can be killed and resumed."""
 
 import dataclasses
+import functools
 from collections.abc import Callable
 from pathlib import Path
 
@@ -8,7 +9,8 @@ from hashgnn_tf.backend import tf
 from hashgnn_tf.models import HashGNN
 from hashgnn_tf.runtime.progress import logger
 from hashgnn_tf.sampling.batching import Shard
-from hashgnn_tf.training import callbacks, distribution
+from hashgnn_tf.training import callbacks, coordinator, distribution
+from hashgnn_tf.training.cluster import parameter_servers
 from hashgnn_tf.training.state import TrainingState
 
 
@@ -71,14 +73,16 @@ def fit(model: HashGNN, batches: Callable[[int, Shard], tf.data.Dataset], course
     done = int(model.optimizer.iterations.numpy()) // steps
     if done < epochs and not (best and best.stopped):
         progress = callbacks.Progress(course.title, epochs * steps, done * steps)
+        run = functools.partial(model.fit, verbose=0)
+        if parameter_servers():
+            run = functools.partial(coordinator.fit, model)
         with progress.bar:
-            model.fit(
+            run(
                 distribution.sharded(lambda shard: batches(done, shard)),
                 initial_epoch=done,
                 epochs=epochs,
                 steps_per_epoch=steps,
                 callbacks=[*hooks, progress],
-                verbose=0,
             )
     if best is None:
         return epochs

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from hashgnn_tf.backend import keras, tf
-from hashgnn_tf.layers.id_embeddings import gather_rows
+from hashgnn_tf.layers.id_embeddings import gather_rows, shards_of
 from hashgnn_tf.models import HashGNN
 
 
@@ -103,7 +103,7 @@ class FusedAdamW(keras.optimizers.Optimizer):
         rows, values = gradient.indices, gradient.values
         squares = tf.reduce_mean(tf.square(values), 1)
         summed = gather_rows(totals, rows) + squares
-        totals.scatter_update(tf.IndexedSlices(summed, rows))
+        totals.scatter_add(tf.IndexedSlices(squares, rows))  # Other workers may be adding too.
         rates = (self.learning_rate / (tf.sqrt(summed) + self._EPSILON))[:, None]
         change = rates * values
         if self.weight_decay:
@@ -135,7 +135,8 @@ def optimizer_for(
     kernels = [weight for weight in model.hash_layer.trainable_weights if weight.shape.rank > 1]
     slow = [*model.encoder.trainable_weights, *kernels]
     if model.graph is None:  # The rate and the decay are then Adagrad's, too high for layers.
-        tables, decayed = list(model.features.tables.values()), []
+        tables = [one for table in model.features.tables.values() for one in shards_of(table)]
+        decayed = []
         slow += model.features.trainable_weights
     optimizer = FusedAdamW(
         rate, weight_decay, beta_2=beta_2, slow=slow, slow_share=network_rate, by_row=tables

@@ -4,16 +4,19 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from hashgnn_tf.backend import tf
+from hashgnn_tf.layers.id_embeddings import shards_of
 from hashgnn_tf.training import distribution
 from hashgnn_tf.training.callbacks import KeepBest
 from hashgnn_tf.training.checkpoints import Checkpoints
+from hashgnn_tf.training.cluster import parameter_servers
 
 
 class TrainingState:
     """The variables of a fit, saved by position.
 
     The graph and the schedules are rebuilt from the settings. The checkpoint holds this process's
-    own copies of the variables, so any number of workers can resume it.
+    own copies of the variables, so any number of workers can resume it. With parameter servers it
+    holds their shards, so their number must stay the same.
 
     Args:
         weights: The model's variables.
@@ -25,15 +28,17 @@ class TrainingState:
         self, weights: Sequence[tf.Variable], slots: Sequence[tf.Variable], best: KeepBest | None
     ) -> None:
         self._variables, self._resumed = [*weights, *slots], False
-        self._checkpoint = tf.train.Checkpoint(
-            weights=[distribution.own_copy(one) for one in weights],
-            slots=[distribution.own_copy(one) for one in slots],
-        )
+        self._variables += [] if best is None else best.variables
+        self._checkpoint, self._remote = tf.train.Checkpoint(), []
+        if parameter_servers():
+            self._remote = [shard for one in self._variables for shard in shards_of(one)]
+        else:
+            self._checkpoint.weights = [distribution.own_copy(one) for one in weights]
+            self._checkpoint.slots = [distribution.own_copy(one) for one in slots]
+            if best is not None:
+                self._checkpoint.best = best.state
         # Made on first use, and stored checkpoints have one.
         _ = self._checkpoint.save_counter
-        if best is not None:
-            self._checkpoint.best = best.state
-            self._variables += best.variables
 
     def resume(self, folder: Path) -> Checkpoints:
         """Restores the newest undamaged checkpoint, if there is one.
@@ -44,7 +49,7 @@ class TrainingState:
         Returns:
             The object with which to save further checkpoints.
         """
-        checkpoints = Checkpoints(self._checkpoint, folder)
+        checkpoints = Checkpoints(self._checkpoint, folder, self._remote)
         self._resumed = checkpoints.restore()
         return checkpoints
 

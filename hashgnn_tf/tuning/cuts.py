@@ -12,6 +12,7 @@ from hashgnn_tf.data.interactions import Interactions
 from hashgnn_tf.data.item_values import ItemValues
 from hashgnn_tf.data.ragged import Ragged, pair_keys
 from hashgnn_tf.data.sequences import Sequences, has_baskets, sequences
+from hashgnn_tf.runtime import scratch
 from hashgnn_tf.search.model.events import Events, visits_of
 from hashgnn_tf.search.model.item_table import ItemTable
 from hashgnn_tf.search.model.order import OrderEncoder
@@ -98,7 +99,7 @@ class Cut:
         self.cases = {job: some for job, some in cases.items() if len(some)}
         self._pairs: dict[object, Pairs] = {}
         self._trends: dict[object, np.ndarray | None] = {}
-        self._terms: dict[object, np.ndarray | ItemTable | None] = {}
+        self._terms: dict[str, tuple[float | None, np.ndarray | ItemTable | None]] = {}
 
     @functools.cached_property
     def values(self) -> ItemValues | None:
@@ -146,7 +147,7 @@ class Cut:
     def tables(
         self, users: Nodes, items: Nodes, scoring: Scoring, job: str, order: OrderEncoder | None
     ) -> Tables:
-        """Makes a model of the sampled users alone, without ids. Each term is built only once.
+        """Makes a model of the sampled users alone, without ids. The latest terms are kept.
 
         Args:
             users: Their nodes.
@@ -176,11 +177,12 @@ class Cut:
         terms = {}
         for term in terms_of(tables, job):
             name = term.table_name or term.name
-            if (
-                key := (name, isinstance(term, After) and scoring.table_half_life)
-            ) not in self._terms:
-                self._terms[key] = term.stored(self._whole(tables))
-            if (built := self._terms[key]) is not None:
+            half_life = scoring.table_half_life if isinstance(term, After) else None
+            if name not in self._terms or self._terms[name][0] != half_life:
+                self._terms.pop(name, None)  # A large catalogue has room for one at a time.
+                scratch.set_aside()
+                self._terms[name] = half_life, term.stored(self._whole(tables))
+            if (built := self._terms[name][1]) is not None:
                 terms[name] = built
         return dataclasses.replace(tables, terms=terms)
 

@@ -13,7 +13,8 @@ from hashgnn_tf.data.reading.labels import keep_positives
 from hashgnn_tf.data.reading.options import SIGNALS
 from hashgnn_tf.data.reading.sieve import Sieve, Signal
 from hashgnn_tf.data.reading.stored import inherit, to_store
-from hashgnn_tf.data.reading.table import FROM_1904, PART_SHIFT, WARNING, Column, Table
+from hashgnn_tf.data.reading.table import FROM_1904, PART_SHIFT, WARNING, Table
+from hashgnn_tf.data.reading.text_columns import Column
 from hashgnn_tf.data.reading.titles import read_titles
 from hashgnn_tf.data.reading.values import BadValueError, parse_times, shows_day_first, why_no_time
 from hashgnn_tf.data.reading.weights import signed, weigh

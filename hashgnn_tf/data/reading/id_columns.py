@@ -11,7 +11,8 @@ import pyarrow.compute as pc
 from hashgnn_tf import limits
 from hashgnn_tf.data.reading.evidence import NO_ID, SAMPLE_ROWS, TELLING_ROWS, filled, hold
 from hashgnn_tf.data.reading.sieve import Sieve
-from hashgnn_tf.data.reading.table import WARNING, Column, Table
+from hashgnn_tf.data.reading.table import WARNING, Table
+from hashgnn_tf.data.reading.text_columns import Column
 from hashgnn_tf.errors import InputError
 
 _SPACES = " \t"

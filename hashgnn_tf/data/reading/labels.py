@@ -4,7 +4,8 @@ import numpy as np
 
 from hashgnn_tf.data.reading import names
 from hashgnn_tf.data.reading.sieve import Sieve, Signal
-from hashgnn_tf.data.reading.table import Column, Table
+from hashgnn_tf.data.reading.table import Table
+from hashgnn_tf.data.reading.text_columns import Column
 from hashgnn_tf.data.reading.values import parse_answers, parse_numbers
 from hashgnn_tf.errors import InputError
 

@@ -28,6 +28,7 @@ from hashgnn_tf.data.reading.table import WARNING, Table
 from hashgnn_tf.data.signals import settle
 from hashgnn_tf.data.urls import without_password
 from hashgnn_tf.errors import InputError
+from hashgnn_tf.runtime import scratch
 from hashgnn_tf.runtime.progress import logger
 from hashgnn_tf.settings import from_keywords
 
@@ -117,15 +118,16 @@ def read_source(
                 else _read_one(one, options)
                 for one in found
             ]
-    rows = parts[0] if len(parts) == 1 else concatenate(parts)
-    del parts
-    if options.events:
-        rows = read_store(options.events, options, marks, rows)
-    if signed:
-        _log(rows.notes)
-        return rows
-    rows = _settled(rows)
-    return apply_filters(rows, options, allow_empty)
+    with scratch.mapped(sum(map(len, parts))):
+        rows = parts[0] if len(parts) == 1 else concatenate(parts)
+        del parts
+        if options.events:
+            rows = read_store(options.events, options, marks, rows)
+        if signed:
+            _log(rows.notes)
+            return rows
+        rows = _settled(rows)
+        return apply_filters(rows, options, allow_empty)
 
 
 def _settled(rows: Interactions) -> Interactions:
@@ -209,7 +211,8 @@ def _read_one(source: Any, options: ReadOptions) -> Interactions:
         reader(source, table)
         if table.guessed:
             table.notes.append(GUESSED.format(flag="--encoding"))
-        data = to_interactions(table)
+        with scratch.mapped(len(table.rows)):
+            data = to_interactions(table)
         if table.guessed:
             _check_western(data)
         return data

@@ -33,7 +33,7 @@ class Sieve:
     """
 
     def __init__(self, table: Table) -> None:
-        self.table, self.numbers = table, table.take_numbers()
+        self.table, self.numbers = table, table.rows.take_numbers()
         self.kept = np.ones(len(self.numbers), bool)
         self.signals = np.zeros(len(self.numbers), np.uint8)
         self.sessions: np.ndarray | None = None

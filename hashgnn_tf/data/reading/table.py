@@ -3,14 +3,13 @@
 import collections
 import contextlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
 from hashgnn_tf.data.reading.columns import NAMED_ROLES, Columns, Guess
 from hashgnn_tf.data.reading.options import ReadOptions
+from hashgnn_tf.data.reading.text_columns import Column, TextColumns
 from hashgnn_tf.data.reading.values import join_date
 from hashgnn_tf.errors import InputError
 
@@ -25,51 +24,6 @@ class NoRowsError(InputError):
     """A file without rows: an error, unless it is one part of many."""
 
 
-class Column(NamedTuple):
-    """A column of text, in which each distinct text is stored once.
-
-    Attributes:
-        name: What to call it in a message.
-        texts: Its distinct texts, in order of appearance.
-        places: Each row's place in `texts`.
-    """
-
-    name: str
-    texts: pa.Array
-    places: np.ndarray
-
-    def cells(self) -> pd.Series:
-        """Returns the distinct texts as a pandas series."""
-        return self.texts.to_pandas()
-
-    def is_empty(self) -> np.ndarray:
-        """Returns a mask of the distinct texts that hold only spaces."""
-        return (self.cells().str.strip() == "").to_numpy()
-
-    def share_read(self, values: np.ndarray) -> float:
-        """Measures how much of the column could be read.
-
-        Args:
-            values: What each distinct text was read as, or NaN.
-
-        Returns:
-            The share of the rows that have a value, among those that are not empty.
-        """
-        counts = np.bincount(self.places, minlength=len(values))
-        return counts[~np.isnan(values)].sum() / max(1, counts[~self.is_empty()].sum())
-
-    def first_unread(self, values: np.ndarray) -> str:
-        """Finds an example of what could not be read.
-
-        Args:
-            values: What each distinct text was read as, or NaN.
-
-        Returns:
-            The first text that is not empty and has no value.
-        """
-        return self.texts[int(np.argmax(np.isnan(values) & ~self.is_empty()))].as_py()
-
-
 class Table:
     """Collects a column of text per role, where each row came from, and what was dropped.
 
@@ -77,6 +31,7 @@ class Table:
         options: The reading options.
 
     Attributes:
+        rows: The rows so far.
         unit: What the row numbers count, such as "line" or "row".
         notes: What was chosen, a sentence each.
         doubts: Why the rating, time or event role has no column.
@@ -102,9 +57,7 @@ class Table:
         self.inherited: set[str] = set()
         self.width = 0
         self.shown: dict[str, bool] = dict((options.stored or {}).get("shown", {}))
-        self._chunks: list[dict[str, pa.Array]] = []
-        self._numbers: list[np.ndarray] = []
-        self._lengths: list[int] = []
+        self.rows = TextColumns()
         self._dropped: collections.Counter[tuple[str, str]] = collections.Counter()
         self._examples: dict[tuple[str, str], list[int]] = collections.defaultdict(list)
         self._parts, self._offset = [""], 0
@@ -231,9 +184,7 @@ class Table:
             role: values.cast(pa.large_string()).fill_null("")
             for role, values in {**columns, **constants}.items()
         }
-        self._chunks.append(join_date(chunk))
-        self._numbers.append(numbers + self._offset)
-        self._lengths.append(len(numbers))
+        self.rows.add(join_date(chunk), numbers + self._offset)
 
     def add_rows(
         self, rows: Iterable[tuple[int, Sequence[str]]], places: Mapping[str, int]
@@ -272,7 +223,7 @@ class Table:
         Returns:
             True if it has one that has not been taken.
         """
-        return any(role in chunk for chunk in self._chunks)
+        return self.rows.has(role)
 
     def take(self, role: str) -> Column:
         """Hands over a column, and frees its text.
@@ -283,21 +234,7 @@ class Table:
         Returns:
             The column. It is empty in the parts that lack it.
         """
-        empty = pa.scalar("", pa.large_string())
-        encoded = pa.chunked_array(
-            chunk.pop(role) if role in chunk else pa.repeat(empty, length)
-            for chunk, length in zip(self._chunks, self._lengths, strict=True)
-        ).dictionary_encode()
-        places = np.concatenate([chunk.indices.to_numpy() for chunk in encoded.chunks])
-        texts = encoded.chunks[-1].dictionary
-        del encoded
-        pa.default_memory_pool().release_unused()
-        return Column(self._names.get(role, f"the {role}"), texts, places)
-
-    def take_numbers(self) -> np.ndarray:
-        """Returns the number of each row, as `where` takes it, and forgets them."""
-        numbers, self._numbers = self._numbers, []
-        return np.concatenate([np.zeros(0, np.int64), *numbers])
+        return self.rows.take(role, self._names.get(role, f"the {role}"))
 
     def where(self, number: int) -> str:
         """Says where a row came from.

@@ -4,7 +4,8 @@ import numpy as np
 
 from hashgnn_tf.data.reading.options import event_key
 from hashgnn_tf.data.reading.sieve import Sieve, Signal
-from hashgnn_tf.data.reading.table import WARNING, Column
+from hashgnn_tf.data.reading.table import WARNING
+from hashgnn_tf.data.reading.text_columns import Column
 from hashgnn_tf.data.reading.values import parse_amounts
 from hashgnn_tf.data.signals import IMPRESSION, REJECTION
 from hashgnn_tf.errors import InputError

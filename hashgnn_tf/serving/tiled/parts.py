@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 
+from hashgnn_tf.runtime import scratch
 from hashgnn_tf.runtime.bare_backend import tf
 
 LOW = 2**32  # A key is a high part times this, plus a row.
@@ -163,7 +164,7 @@ class Shared:
         Returns:
             The variable.
         """
-        digest = hashlib.sha256(values.tobytes()).digest()
+        digest = hashlib.sha256(np.ascontiguousarray(values).data).digest()
         return self.once((values.dtype, values.shape, digest), lambda: table(values))
 
 
@@ -176,7 +177,9 @@ def table(values: Any) -> tf.Variable:
     Returns:
         A variable that is not trained.
     """
-    return tf.Variable(np.asarray(values), trainable=False)
+    variable = tf.Variable(np.asarray(values), trainable=False)
+    scratch.set_aside()  # It is not read again until it is saved.
+    return variable
 
 
 def apart(branch: Callable[[], Any]) -> Callable[[], Any]:

@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from support.measuring import Results, best_time, timed
+from support.memory import HeldMemory
 
 import hashgnn_tf as hg
 from hashgnn_tf.cli.command import Command
@@ -29,7 +30,7 @@ from hashgnn_tf.files import atomic
 from hashgnn_tf.methods.base import Size
 from hashgnn_tf.methods.table import choose_method
 from hashgnn_tf.runs.folder import CURVES, SAVED_MODEL
-from hashgnn_tf.runtime import scratch
+from hashgnn_tf.runtime import heap, scratch
 from hashgnn_tf.settings import check_choice, setting
 
 _GENERATE = Path(__file__).parent.parent / "data_prep" / "generate.py"
@@ -48,17 +49,19 @@ class ScaleFlags:
 
 def command(*arguments: object) -> dict[str, Any]:
     process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=sys.stderr)
+    (held := HeldMemory()).watch("", process.pid)
     seconds, (_, status, usage) = timed(lambda: os.wait4(process.pid, 0))
     if status:
         raise hg.HashGNNError(f"This failed: python {' '.join(map(str, arguments))}")
-    return {"seconds": seconds} | _used(usage)
+    return {"seconds": seconds} | _used(usage, held)
 
 
-def _used(usage: resource.struct_rusage) -> dict[str, float]:
+def _used(usage: resource.struct_rusage, held: HeldMemory) -> dict[str, float]:
     """Unlike the time on the clock, these hardly depend on what else the machine is doing."""
     return {
         "cpu_seconds": usage.ru_utime + usage.ru_stime,
         "peak_gib": usage.ru_maxrss / _KIB_PER_GIB,
+        "held_gib": held.peak_gib[""],
     }
 
 
@@ -69,8 +72,9 @@ def apart(stage: Callable[..., dict[str, Any]], *arguments: Any) -> dict[str, An
 
 def _with_peak(stage: Callable[..., dict[str, Any]], *arguments: Any) -> dict[str, Any]:
     hg.show_progress()
+    (held := HeldMemory()).watch("", os.getpid())
     row = stage(*arguments)
-    return row | _used(resource.getrusage(resource.RUSAGE_SELF))
+    return row | _used(resource.getrusage(resource.RUSAGE_SELF), held)
 
 
 def train(log: Path, run: Path, flags: ScaleFlags) -> dict[str, Any]:
@@ -82,6 +86,7 @@ def train(log: Path, run: Path, flags: ScaleFlags) -> dict[str, Any]:
     seconds, model = timed(
         lambda: hg.train(data, out=run, method=flags.method, epochs=flags.epochs)
     )
+    heap.release()
     test = test.select(np.random.default_rng(0).permutation(len(test))[:_TEST_PAIRS])
     pairs = {"user": test.user_ids[test.users], "item": test.item_ids[test.items]}
     pd.DataFrame(pairs).to_csv(run / "held_out.csv", index=False)  # For benchmark_query.py.
@@ -92,6 +97,9 @@ def train(log: Path, run: Path, flags: ScaleFlags) -> dict[str, Any]:
         "read_seconds": reading,
         "seconds": seconds,
         "epoch_seconds": epoch_seconds(run),
+        "tables": sorted(model.tables.terms),
+        "rankers": [job for job, _ in model.tables.scoring.job_weights],
+        "temperature": model.info["recipe"].get("temperature"),
         **{name: {f"recall@{k}": found[name][f"recall@{k}"] for k in (20, _K)} for name in found},
     }
 
@@ -100,7 +108,10 @@ def epoch_seconds(run: Path) -> float:
     """The mean, with the tracing and any validation checks."""
     from tensorboard.backend.event_processing.plugin_event_accumulator import EventAccumulator
 
-    events = EventAccumulator(str(run / CURVES)).Reload()
+    from hashgnn_tf.runs.contest import RIVAL
+
+    curves = run / CURVES / RIVAL if (run / CURVES / RIVAL).exists() else run / CURVES
+    events = EventAccumulator(str(curves)).Reload()
     ends = events.Tensors("loss/total")
     return (ends[-1].wall_time - events.FirstEventTimestamp()) / len(ends)
 

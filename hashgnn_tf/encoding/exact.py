@@ -1,6 +1,7 @@
 """The outputs of a model that was trained on samples: over every edge, a layer at a time, in
 chunks of nodes. Only one layer's inputs and outputs are ever held."""
 
+import functools
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -14,7 +15,7 @@ from hashgnn_tf.encoding.outputs import finite
 from hashgnn_tf.encoding.vectors import Outputs, Vectors
 from hashgnn_tf.layers.graph import ITEM, NODE_SETS, OTHER, USER
 from hashgnn_tf.models import HashGNN
-from hashgnn_tf.runtime import threads
+from hashgnn_tf.runtime import scratch, threads
 
 _Rows = Callable[[str, np.ndarray], Any]  # From a node set and rows of it to their states.
 _CHUNK_NODES = 2**15
@@ -61,7 +62,8 @@ class _Graph:
             A sum for each of the rows.
         """
         lists, sent = self._lists[name].take(rows), states[OTHER[name]]
-        return _ones(lists, len(sent)) @ sent
+        # By columns it reads the senders in order, which suits the cache and a mapped table.
+        return _ones(lists, len(sent)).tocsc() @ sent
 
     def each(self, compute: _Rows) -> Vectors:
         """Computes a state for every node, a chunk at a time.
@@ -77,16 +79,14 @@ class _Graph:
             for name, lists in self._lists.items()
         }
 
-        def fill(chunk: tuple[str, slice]) -> None:
-            name, rows = chunk
+        def fill(name: str, rows: slice) -> None:
             results[name][rows] = compute(name, np.arange(rows.start, rows.stop))
 
-        chunks = [
-            (name, rows)
-            for name in NODE_SETS
-            for rows in threads.row_slices(len(results[name]), _CHUNK_NODES)
-        ]
-        threads.run_all(fill, chunks)
+        for name, states in results.items():
+            scratch.set_aside()  # One node set reads only the other's states.
+            chunks = threads.row_slices(len(states), _CHUNK_NODES)
+            threads.run_all(functools.partial(fill, name), chunks)
+        scratch.set_aside()
         return results
 
 

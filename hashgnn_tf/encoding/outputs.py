@@ -41,6 +41,6 @@ def finite(z: Vectors) -> Vectors:
         TrainingError: If any is infinite or NaN.
     """
     # The sign of NaN is a number, so the loss alone does not always show it.
-    if not all(np.isfinite(values).all() for values in z.values()):
+    if not all(np.isfinite([one.min(initial=0), one.max(initial=0)]).all() for one in z.values()):
         raise TrainingError(DIVERGED.format("the embeddings hold NaN"))
     return z

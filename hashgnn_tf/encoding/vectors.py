@@ -7,7 +7,7 @@ import numpy as np
 from hashgnn_tf.data.interactions import Interactions
 from hashgnn_tf.data.sides import ITEM, USER
 from hashgnn_tf.encoding.spectral import GraphFilter
-from hashgnn_tf.runtime import threads
+from hashgnn_tf.runtime import scratch, threads
 from hashgnn_tf.search.model.order import OrderEncoder
 from hashgnn_tf.search.recommender import Recommender
 from hashgnn_tf.search.scoring import Nodes, Scoring
@@ -58,7 +58,9 @@ class Outputs:
                 values = np.hstack([values, filtered.sums[name][rows[chunk]]])
             codes[chunk], embeddings[chunk], _ = scoring.nodes(values, values, users=name == USER)
 
+        scratch.set_aside()
         threads.run_all(fill, threads.row_slices(len(rows), _CHUNK_NODES))
+        scratch.set_aside()
         return codes, embeddings
 
     def sent(self, name: str, scoring: Scoring) -> np.ndarray:

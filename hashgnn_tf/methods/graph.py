@@ -15,11 +15,13 @@ from hashgnn_tf.methods import encoders
 from hashgnn_tf.methods.base import FLOAT, Size
 from hashgnn_tf.methods.lazy import exact, keras, layers, models, neighbours, subgraphs
 from hashgnn_tf.methods.network import INPUT_STDDEV, Network
+from hashgnn_tf.runtime import scratch
 from hashgnn_tf.search.scoring import Scoring
 from hashgnn_tf.settings import choice, integer, number, setting, switch
+from hashgnn_tf.training.cluster import parameter_servers
 
 _LINEAR_GAIN = 1.5
-_SAMPLER_BYTES = 2**30
+_SAMPLER_BYTES, _NODE_BYTES, _SORTING_BYTES = 400, 100, 8  # A sampled node's, any node's, a row's.
 _OVERLAP = 16  # A subgraph is so much smaller than a full tree of samples for each pair.
 
 
@@ -199,7 +201,7 @@ class GraphNetwork(Network):
         return self.bits
 
     def bytes_needed(self, size: Size) -> float:
-        """Estimates the peak memory of training.
+        """Estimates the peak memory of training, without the arrays that files back.
 
         The formula is fitted to the peaks of benchmark_scale.py and of a whole-graph run on
         Gowalla.
@@ -214,15 +216,19 @@ class GraphNetwork(Network):
         table = FLOAT * nodes * (self.bits if linear else encoders.INPUT_WIDTH)
         row = FLOAT * (self.bits if linear else max(encoders.HIDDEN_WIDTH, self.bits))
         outputs = FLOAT * nodes * self.stored_width()
-        if self.fanout:
-            tree = sum(itertools.accumulate(self.fanouts, operator.mul))
-            step = 6 * row * min(nodes, self.batch_size * tree // _OVERLAP)
-            step += self.loss_bytes(min(size.users, self.batch_size))
-            training = 2 * table + max(2 * outputs, 2 * row * nodes, step) + _SAMPLER_BYTES
-        else:
+        arrays = 4 * outputs + 64 * size.pairs
+        if not self.fanout:
             training = 4 * table + 8 * row * nodes + self.loss_bytes(size.users)
             training += 4 * row * size.pairs * self.kind.per_edge
-        return max(training, 4 * outputs) + 64 * size.pairs
+            return max(training + 64 * size.pairs, arrays)
+        tree = sum(itertools.accumulate(self.fanouts, operator.mul))
+        reached = min(nodes, self.batch_size * (1 + tree // _OVERLAP))
+        step = 6 * row * reached + self.loss_bytes(min(size.users, self.batch_size))
+        # A table is drawn at three times its size. Other machines may hold it, and take the steps.
+        held = 0 if parameter_servers() else max(3 * table, (1 + self.watched) * table + step)
+        if scratch.maps(size.largest_array(self.bits)):
+            arrays = _NODE_BYTES * nodes + _SORTING_BYTES * size.pairs
+        return held + _SAMPLER_BYTES * reached + arrays
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -15,7 +15,7 @@ import numba
 import numpy as np
 from numba import types
 
-LEAST_BYTES = 2**24
+LEAST_BYTES = 2**23
 _MOST_ARRAYS, _MOST_PATH = 2**14, 4096
 _SET_HANDLER = 304  # The place of PyDataMem_SetHandler in NumPy's C API, which never changes.
 _OPENING = os.O_TMPFILE | os.O_RDWR | os.O_EXCL | os.O_CLOEXEC

@@ -5,13 +5,19 @@ system keeps such an array in memory while there is room, and otherwise on the d
 """
 
 import contextlib
+import mmap
 import sys
 import tempfile
-from collections.abc import Iterator
+import threading
+from collections.abc import Iterable, Iterator
+
+import numpy as np
 
 from hashgnn_tf.runtime.progress import logger
 
 MANY = 2**23  # Numbers in an array. Smaller work is spared the allocator's compilation.
+_BLOCK_BYTES = 2**27
+_STREAMING_SECONDS = 0.1
 _ALLOCATOR = "hashgnn_tf.runtime.file_allocator"
 
 
@@ -56,7 +62,70 @@ def mapped(numbers: int | None = None) -> Iterator[None]:
         )
 
 
+@contextlib.contextmanager
+def streaming(sources: Iterable[np.ndarray]) -> Iterator[None]:
+    """Does `mapped` for a block that passes over each array once, and keeps none of it in memory.
+
+    Args:
+        sources: The arrays that the block reads. Those of a loaded model are set aside too.
+    """
+    arrays, done = list(sources), threading.Event()
+    if not maps(max((array.size for array in arrays), default=0)):
+        yield
+        return
+    files = [file for file in map(_read_only_file, arrays) if file is not None]
+
+    def follow() -> None:
+        while not done.wait(_STREAMING_SECONDS):
+            set_aside()
+            for file in files:
+                file.madvise(mmap.MADV_DONTNEED)
+
+    with mapped():
+        (follower := threading.Thread(target=follow)).start()
+        try:
+            yield
+        finally:
+            done.set()
+            follower.join()
+
+
+def _read_only_file(array: object) -> mmap.mmap | None:
+    while isinstance(array, np.ndarray):
+        array = array.base
+    return array if isinstance(array, mmap.mmap) and memoryview(array).readonly else None
+
+
 def set_aside() -> None:
-    """Takes the mapped arrays out of the process's memory. Each part comes back when it is used."""
+    """Takes the mapped arrays out of the process's memory. Each part comes back when it is used.
+
+    Call it between steps that read different arrays. It costs nothing if none is mapped.
+    """
     if allocator := sys.modules.get(_ALLOCATOR):
         allocator.set_aside()
+
+
+def reordered(table: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Does `table[rows]` with a few blocks in memory at a time, where that would read all over.
+
+    A first pass gathers the rows of one block after another. Each block's rows are then a run in
+    the right order, and a second pass merges those runs.
+
+    Args:
+        table: An array with a row for each user or item.
+        rows: Many of its rows, in any order.
+
+    Returns:
+        Those rows, as a new array.
+    """
+    if table.nbytes <= _BLOCK_BYTES:
+        return table[rows]
+    block = max(1, _BLOCK_BYTES // table[:1].nbytes)
+    by_block = np.argsort(rows // block, kind="stable")
+    for places in (rows[by_block], np.argsort(by_block)):
+        source, table = table, np.empty((len(rows), *table.shape[1:]), table.dtype)
+        for start in range(0, len(rows), block):
+            part = slice(start, start + block)
+            np.take(source, places[part], 0, table[part], "wrap")  # Other modes make a copy.
+            set_aside()
+    return table

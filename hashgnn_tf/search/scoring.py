@@ -10,6 +10,7 @@ import numpy as np
 
 from hashgnn_tf import limits
 from hashgnn_tf.errors import InputError
+from hashgnn_tf.runtime import scratch
 from hashgnn_tf.search.model.codes import pack_signs
 from hashgnn_tf.search.retrieval.code_search import CODE_SEARCHES
 from hashgnn_tf.settings import check_choice
@@ -50,6 +51,17 @@ class Nodes(NamedTuple):
             A writable copy of them.
         """
         return Nodes(*(array[rows] for array in self))
+
+    def reordered(self, rows: np.ndarray) -> "Nodes":
+        """Does `take` for most of the rows of unpacked nodes, which may be larger than memory.
+
+        Args:
+            rows: Their rows.
+
+        Returns:
+            A writable copy of them.
+        """
+        return Nodes(*(scratch.reordered(array, rows) for array in self))
 
     def padded(self, count: int) -> "Nodes":
         """Appends nodes of zeros.

@@ -4,6 +4,7 @@ from hashgnn_tf.files import atomic
 from hashgnn_tf.runtime import forks, heap, scratch
 from hashgnn_tf.runtime.progress import logger
 from hashgnn_tf.search.recommender import Recommender
+from hashgnn_tf.search.storage.schema import arrays_of
 from hashgnn_tf.serving.target import export_target
 
 _NAMES = ("saved_model.pb", "fingerprint.pb", "variables", "assets", "assets.extra")
@@ -45,11 +46,9 @@ def export_saved_model(
     from hashgnn_tf.serving.warmup import write_warmup
 
     tables = recommender.tables
-    nodes = len(tables.user_ids) + len(tables.item_ids)
     # A variable keeps the array that it is made from, so its values are mapped too.
-    with scratch.mapped(max(len(tables.seen.values), nodes * tables.bits)):
+    with scratch.streaming(arrays_of(tables).values()), atomic.replacing(target) as draft:
         module = ServingModule(tables, candidates, include_seen)
-    with atomic.replacing(target) as draft:
         tf.saved_model.save(module, str(draft), signatures=module.signatures())
         del module
         heap.release()

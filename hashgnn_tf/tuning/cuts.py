@@ -182,6 +182,7 @@ class Cut:
                 self._terms.pop(name, None)  # A large catalogue has room for one at a time.
                 scratch.set_aside()
                 self._terms[name] = half_life, term.stored(self._whole(tables))
+                scratch.set_aside()
             if (built := self._terms[name][1]) is not None:
                 terms[name] = built
         return dataclasses.replace(tables, terms=terms)
@@ -217,17 +218,22 @@ class Cut:
 
     def _trends_at(self, half_life: float | None) -> np.ndarray | None:
         if half_life not in self._trends:
+            scratch.set_aside()
             pairs = self._log.pairs(Scoring(trend_half_life=half_life))
             self._trends[half_life] = trends(pairs, half_life, len(self.order))
         return self._trends[half_life]
 
+    @functools.cached_property
+    def _item_ids(self) -> IdMap:
+        return IdMap.from_ids(self.past.item_ids[self.order])
+
     def _whole(self, tables: Tables) -> Tables:
         """The whole past as a model, to build terms from. Its users have no ids or vectors."""
-        past, ids = self.past, self.past.item_ids[self.order]
+        past = self.past
         return dataclasses.replace(
             tables,
             user_ids=_nameless(past.user_count),
-            item_ids=IdMap.from_ids(ids),
+            item_ids=self._item_ids,
             users=Nodes(*[np.zeros((past.user_count, 0), np.float32)] * 3),
             pairs=self._log.pairs(tables.scoring),
             item_values=self.values,

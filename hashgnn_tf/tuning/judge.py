@@ -8,6 +8,7 @@ from hashgnn_tf.data.interactions import Interactions
 from hashgnn_tf.data.ragged import Ragged, starts_of
 from hashgnn_tf.data.sides import ITEM, USER
 from hashgnn_tf.encoding.vectors import Outputs
+from hashgnn_tf.runtime import scratch
 from hashgnn_tf.search.model.codes import unpack_signs
 from hashgnn_tf.search.model.encoding import with_interests
 from hashgnn_tf.search.model.queries import Queries
@@ -162,13 +163,18 @@ class Judge:
             if job == "user" and outputs.order is None:
                 users = with_interests(users, cut.pairs(scoring), items.messages, scoring)
             engine = Engine(cut.tables(users, items, scoring, job, outputs.order))
-            if job == "user":
-                yield engine, engine.users(np.arange(len(cut.users))), cases
-                continue
-            key = job, self._nodes[cut][0], scoring.history_half_life
-            if cut not in self._queries or self._queries[cut][0] != key:
-                self._queries[cut] = key, engine.queries_of(cases.pairs, job)
-            yield engine, self._queries[cut][1], cases
+            queries = self._queries_of(engine, cut, job)
+            scratch.set_aside()  # Ranking reads none of what the queries were made from.
+            yield engine, queries, cases
+            scratch.set_aside()
+
+    def _queries_of(self, engine: Engine, cut: Cut, job: str) -> Queries:
+        if job == "user":
+            return engine.users(np.arange(len(cut.users)))
+        key = job, self._nodes[cut][0], engine.tables.scoring.history_half_life
+        if cut not in self._queries or self._queries[cut][0] != key:
+            self._queries[cut] = key, engine.queries_of(cut.cases[job].pairs, job)
+        return self._queries[cut][1]
 
     def _nodes_of(self, cut: Cut, scoring: Scoring) -> tuple[Nodes, Nodes]:
         """Most scorings differ only in what leaves the nodes alone, so the last are kept."""
@@ -176,10 +182,10 @@ class Judge:
         shaping = Scoring(**{name: getattr(scoring, name) for name in names})
         if cut not in self._nodes or self._nodes[cut][0] != shaping:
             self._nodes.pop(cut, None)
-            sides = (USER, cut.users), (ITEM, cut.order)
             outputs = self._outputs[cut]
-            users, items = (outputs.searched(name, scoring, rows) for name, rows in sides)
-            nodes = Nodes(*items, outputs.sent(ITEM, scoring)[cut.order])
+            users = outputs.searched(USER, scoring, cut.users)
+            items = outputs.searched(ITEM, scoring, np.arange(len(cut.order)))
+            nodes = Nodes(*items, outputs.sent(ITEM, scoring)).reordered(cut.order)
             nodes = cut.with_new_items(nodes, scoring) if self._new_items else nodes
             self._nodes[cut] = shaping, Nodes(*users, users[1][:, :0]), nodes
         return self._nodes[cut][1:]

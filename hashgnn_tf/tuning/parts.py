@@ -2,11 +2,13 @@
 
 import dataclasses
 import hashlib
+import itertools
 from typing import Self
 
 import numpy as np
 
 from hashgnn_tf.data.interactions import Interactions, concatenate
+from hashgnn_tf.data.ragged import pair_keys
 from hashgnn_tf.data.signals import chronological
 from hashgnn_tf.data.splits import VALIDATION_SHARE, hold_out, split_latest
 from hashgnn_tf.data.times import with_row_times
@@ -102,8 +104,9 @@ class Parts:
             ends = [np.mean(times < start) + VALIDATION_SHARE for start in starts[:-1]]
             bounds = zip(starts, [*np.quantile(times, np.minimum(ends, 1)), None], strict=True)
             questions = [(data.before(start), data.between(start, end)) for start, end in bounds]
-            questions = [one for one in questions if returning_users(*one)]
-            if (users := sum(returning_users(*one) for one in questions)) >= ENOUGH_USERS:
+            counts = [returning_users(*one) for one in questions]
+            questions = list(itertools.compress(questions, counts))
+            if (users := sum(counts)) >= ENOUGH_USERS:
                 break
         if users < LEAST_USERS:
             return None
@@ -185,6 +188,8 @@ def returning_users(past: Interactions, future: Interactions) -> int:
     Returns:
         How many users of the past have an item in the future that is new to them.
     """
-    before = past.user_degrees()
-    after = concatenate([past, future]).by_user().lengths()
-    return int(np.count_nonzero((after > before) & (before > 0)))
+    had = np.sort(pair_keys(past.users, past.items))
+    wanted = np.sort(pair_keys(future.users, future.items))
+    new = wanted[np.searchsorted(had, wanted) == np.searchsorted(had, wanted, "right")]
+    has_new = np.bincount(new >> 32, minlength=past.user_count) > 0
+    return int(np.count_nonzero(has_new & (past.user_degrees() > 0)))

@@ -194,11 +194,14 @@ def test_size_chooses_and_the_flag_overrides():
     small, large = Size(30_000, 40_000, 10**6), Size(601_946, 4_167_708, 28_489_957)
     assert chosen(small) == chosen(large, sampled=False)
     assert not chosen(small).fanout
-    assert (chosen(large).fanouts, chosen(large).tuned, chosen(large).refit) == ([32, 8], (), False)
+    plus, paper = chosen(large), chosen(large, method="hashgnn")
+    assert (plus.fanouts, set(plus.tuned)) == ([32, 2], {"temperature"})
+    assert (plus.refit, plus.neighbours, plus.uses_order) == (True, True, True)
+    assert (paper.fanouts, paper.tuned, paper.refit) == ([32, 8], (), False)
     assert chosen(Size(10**6, 10, 10**6), method="hashgnn", depth=4).fanouts == [32, 8, 2, 1]
     assert dataclasses.replace(chosen(small, sampled=True), fanout=4) == chosen(small, fanout=4)
     assert chosen(small, sampled=True).refit
-    assert chosen(large, refit=True, depth=1).refit
+    assert chosen(large, method="hashgnn", refit=True, depth=1).refit
     assert not chosen(large, method="mf").fanout
 
 

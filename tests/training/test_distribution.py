@@ -197,7 +197,7 @@ def test_the_role_in_a_cluster(monkeypatch, cluster, task, expected):
             '{"cluster": {"worker": ["a", "b"]}, "task": {"type": "worker", "index": 2}}',
             "no worker 2",
         ),
-        ('{"cluster": {"ps": ["a", "b"]}, "task": {"type": "ps", "index": 0}}', "not ps"),
+        ('{"cluster": {"x": ["a", "b"]}, "task": {"type": "x", "index": 0}}', "not x"),
     ],
 )
 def test_a_wrong_tf_config_is_explained(monkeypatch, text, cause):

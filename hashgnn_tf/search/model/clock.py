@@ -38,4 +38,4 @@ def clock_of(times: Ragged, half_life: float) -> float:
     reached, before = latest[-needed], latest[-min(2 * needed, len(latest))]
     quiet = min(2 * (reached - before), max(half_life / 2, _LONGEST_LEAD))
     horizon = reached + max(min(half_life, _LONGEST_LEAD), quiet)
-    return float(times.values[times.values <= horizon].max())
+    return float(times.values.max(initial=-np.inf, where=times.values <= horizon))

@@ -109,6 +109,7 @@ class PairLog:
         first = np.diff(keys, prepend=-1) > 0
         self._firsts, self._counted, keys = np.flatnonzero(first), None, keys[first]
         self._live: np.ndarray | slice = slice(None)
+        self._clocks: dict[float | None, float] = {}
         self.only_seen = None
         if events.weights is not None:
             amounts = None if events.amounts is None else events.amounts[self._order]
@@ -131,8 +132,9 @@ class PairLog:
         if scoring.uses_time:
             clock = self.clock(scoring) if clock is None else clock
             # In a log of dates, a time near 1970 stands for a missing one.
-            dated = self.latest[self.latest >= LEAST_DATE] if clock >= LEAST_DATE else self.latest
-            age = (clock - np.maximum(self.latest, dated.min(initial=clock))).astype(np.float32)
+            dated = self.latest >= (LEAST_DATE if clock >= LEAST_DATE else -np.inf)
+            ages = np.maximum(self.latest, self.latest.min(initial=clock, where=dated))
+            age = np.subtract(clock, ages, out=ages).astype(np.float32)
         if self._weighted:
             weight = np.ones(len(self.seen.values), np.float32)
             if self._counted is not None:
@@ -151,7 +153,10 @@ class PairLog:
             A time in Unix seconds.
         """
         fastest = scoring.trend_half_life or scoring.interest_half_life or scoring.repeat_half_life
-        return clock_of(Ragged(self.seen.starts, self.latest), fastest or np.inf)
+        if fastest not in self._clocks:
+            latest = Ragged(self.seen.starts, self.latest)
+            self._clocks[fastest] = clock_of(latest, fastest or np.inf)
+        return self._clocks[fastest]
 
     @functools.cached_property
     def latest(self) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hashgnn_tf.data.ragged import Ragged
-from hashgnn_tf.runtime import threads
+from hashgnn_tf.runtime import scratch, threads
 from hashgnn_tf.search.kernels.item_to_item import count_windows
 from hashgnn_tf.search.model.events import SECOND, Events
 from hashgnn_tf.search.model.item_table import ItemTable, Tallies, row_type
@@ -70,6 +70,7 @@ def windowed_table(tables: Tables, window: Window, width: int) -> ItemTable:
         outputs = found[0][part], found[1][part], greatest[part]
         tallies.lend(count_windows, *counted, part.start, *outputs)
 
+    scratch.set_aside()
     threads.run_all(find, threads.row_slices(count, _ITEMS_AT_A_TIME))
     return ItemTable(*found, (greatest * totals**_SOURCE_POWER / 255).astype(np.float32))
 

@@ -17,6 +17,7 @@ import numpy as np
 
 from hashgnn_tf.errors import ModelFileError
 from hashgnn_tf.files import atomic
+from hashgnn_tf.runtime import scratch
 from hashgnn_tf.search.model.tables import Tables
 from hashgnn_tf.search.scoring import Scoring
 from hashgnn_tf.search.storage import narrowing, schema
@@ -45,7 +46,10 @@ def write_arrays(tables: Tables, info: dict[str, Any], folder: Path) -> Config:
     stored, types = schema.arrays_of(tables), dict[str, Any]()
     if tables.compressed:
         stored, types = narrowing.narrowed(stored)
-    digests = {name: atomic.save_array(arrays / f"{name}.npy", stored[name]) for name in stored}
+    digests = {}
+    for name, array in stored.items():
+        digests[name] = atomic.save_array(arrays / f"{name}.npy", array)
+        scratch.set_aside()
     atomic.sync(arrays)
     return {
         "format_version": FORMAT_VERSION,

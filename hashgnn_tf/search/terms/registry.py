@@ -5,6 +5,7 @@ import re
 from typing import TypeVar
 
 from hashgnn_tf.errors import InputError
+from hashgnn_tf.runtime import scratch
 from hashgnn_tf.search.model.item_table import ItemTable
 from hashgnn_tf.search.model.tables import Tables
 from hashgnn_tf.search.scoring import JOBS
@@ -103,5 +104,8 @@ def with_terms(tables: Tables) -> Tables:
         The same model with its `terms` up to date.
     """
     terms = {term.table_name or term.name: term for job in JOBS for term in terms_of(tables, job)}
-    built = {name: term.stored(tables) for name, term in terms.items()}
+    built = {}
+    for name, term in terms.items():
+        scratch.set_aside()
+        built[name] = term.stored(tables)
     return dataclasses.replace(tables, terms={n: t for n, t in built.items() if t is not None})

@@ -12,6 +12,7 @@ from hashgnn_tf.data.item_values import ItemValues
 from hashgnn_tf.data.ragged import Ragged
 from hashgnn_tf.data.signals import signed_rows
 from hashgnn_tf.errors import InputError
+from hashgnn_tf.runtime import scratch
 from hashgnn_tf.runtime.progress import logger
 from hashgnn_tf.search.model.encoding import with_interests
 from hashgnn_tf.search.model.events import Events, visits_of
@@ -169,7 +170,7 @@ class Draft:
                 user_ids=IdMap.from_ids(self.user_ids if users is None else self.user_ids[users]),
                 item_ids=IdMap.from_ids(self.item_ids[order]),
                 users=self.users if users is None else self.users.take(users),
-                items=self.items.take(order),
+                items=self.items.reordered(order),
                 pairs=pairs.renumbered(rows),
                 item_degrees=degrees[order].astype(np.int32),
                 scoring=self.scoring,
@@ -234,7 +235,9 @@ def assemble(
     log = draft.log_of(Events.from_log(rows, mean_weight))
     pairs = log.pairs(scoring)
     warn_of_dates(log.latest if scoring.uses_time else None, pairs.clock)
+    scratch.set_aside()
     draft.users = with_interests(users, pairs, items.messages, scoring, order)
+    scratch.set_aside()
     return draft.tables(log, pairs)
 
 

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 
-from hashgnn_tf.runtime import scratch
 from hashgnn_tf.runtime.bare_backend import tf
 
 LOW = 2**32  # A key is a high part times this, plus a row.
@@ -177,9 +176,7 @@ def table(values: Any) -> tf.Variable:
     Returns:
         A variable that is not trained.
     """
-    variable = tf.Variable(np.asarray(values), trainable=False)
-    scratch.set_aside()  # It is not read again until it is saved.
-    return variable
+    return tf.Variable(np.asarray(values), trainable=False)
 
 
 def apart(branch: Callable[[], Any]) -> Callable[[], Any]:

@@ -167,9 +167,10 @@ def bernoulli_mask(shape: tuple[Any, int], p: tf.Tensor, seed: Any) -> tf.Tensor
     Returns:
         A boolean tensor of that shape.
     """
-    words = tf.random.stateless_uniform(
-        (shape[0], shape[1] // 4), tf.cast(tf.stack(seed), tf.int64), None, None, tf.int32
-    )
-    draws = tf.reshape(tf.bitcast(words, tf.uint8), shape)
-    cut = tf.round(256 * p)
-    return tf.cond(cut < 256, lambda: draws < tf.cast(cut, tf.uint8), lambda: tf.fill(shape, True))
+    cut, seed = tf.round(256 * p), tf.cast(tf.stack(seed), tf.int64)
+
+    def draw() -> tf.Tensor:
+        words = tf.random.stateless_uniform((shape[0], shape[1] // 4), seed, None, None, tf.int32)
+        return tf.reshape(tf.bitcast(words, tf.uint8), shape) < tf.cast(cut, tf.uint8)
+
+    return tf.cond((cut > 0) & (cut < 256), draw, lambda: tf.fill(shape, cut > 0))

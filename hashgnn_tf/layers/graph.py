@@ -64,8 +64,9 @@ def without_edges(graph: tfgnn.GraphTensor, edges: tf.Tensor) -> tfgnn.GraphTens
 
     def degrees_left(name: str, gone: tf.Tensor) -> tf.Tensor:
         degrees = graph.node_sets[name]["degree"]
+        nodes = tf.gather(ends[name], gone)
         ones = tf.ones_like(gone, tf.float32)
-        return tf.tensor_scatter_nd_sub(degrees, tf.gather(ends[name], gone)[:, None], ones)
+        return degrees - tf.math.unsorted_segment_sum(ones, nodes, tf.size(degrees))
 
     user_left, item_left = (
         tf.gather(degrees_left(name, edges), tf.gather(ends[name], edges)) for name in NODE_SETS

@@ -8,7 +8,9 @@ import numpy as np
 from hashgnn_tf.data.ragged import Ragged, starts_of
 from hashgnn_tf.runtime import threads
 from hashgnn_tf.search.kernels.item_to_item import Lists
-from hashgnn_tf.search.kernels.users import stored_users
+from hashgnn_tf.search.kernels.layout import as_plane
+from hashgnn_tf.search.kernels.rerank import MOST_RESULTS
+from hashgnn_tf.search.kernels.users import rank_stored, stored_users
 from hashgnn_tf.search.model.quantised import read_only
 from hashgnn_tf.search.model.queries import Queries
 from hashgnn_tf.search.ranking.engine import Engine
@@ -97,6 +99,19 @@ class PlainQueries:
             return None
         return read_only(tables.seen.starts), read_only(tables.seen.values)
 
+    @functools.cached_property
+    def _in_one_call(self) -> Callable[..., bool] | None:
+        """`rank_stored` with the model's arguments, if it suits the model."""
+        tables, ranker = self._engine.tables, self._engine.ranker
+        if self._stored is None or ranker.scorer.for_rerank is None:
+            return None
+        if tables.scoring.picker != "hamming" or not (scanner := ranker.prepare()).is_small:
+            return None
+        users = read_only(tables.users.codes), read_only(tables.users.embeddings, np.float32)
+        model = (*self._stored, *users), tuple(scanner.sliced), ranker.scorer.for_rerank
+        lanes = as_plane(np.ones(self._item_count, bool))
+        return functools.partial(ranker.scorer.slots.lend, rank_stored, *model, lanes)
+
     def _prepare(self, job: str) -> None:
         if self._engine.tables.scoring.hashed:
             self._engine.ranker_at(1.0, job).prepare()
@@ -109,10 +124,15 @@ class PlainQueries:
 
     def _users(self, rows: np.ndarray, k: int, candidates: int) -> Answer:
         engine, users = self._engine, self._engine.tables.users
-        if self._stored is not None and len(rows):
+        if self._in_one_call is not None and k <= MOST_RESULTS:
+            out = np.empty((len(rows), k), np.int64), np.empty((len(rows), k), np.float32)
+            if self._in_one_call(rows, candidates, *out):
+                return out, rows >= 0
+        elif self._stored is not None and len(rows):
             embeddings = np.ascontiguousarray(users.embeddings[rows], np.float32)
             terms = len(engine.ranker.scorer.item_to_item)
-            if own := stored_users(*self._stored, self._item_count, rows, embeddings, terms):
+            own = stored_users(*self._stored, self._item_count, rows, embeddings, terms)
+            if len(own[1]):
                 inputs, codes = Inputs(embeddings, own), users.codes.take(rows, 0)
                 seen, known = Ragged(own[0], own[1]), rows >= 0
                 return engine.ranker.rank_unseen(codes, inputs, seen, None, k, candidates), known

@@ -12,7 +12,7 @@ from hashgnn_tf.search.ranking.rules import Boosts
 from hashgnn_tf.search.ranking.scorer import Inputs, Scorer
 from hashgnn_tf.search.retrieval import exhaustive
 from hashgnn_tf.search.retrieval.code_search import CODE_SEARCHES, CodeSearch
-from hashgnn_tf.search.retrieval.scanner import allowed_lanes, checked_lists
+from hashgnn_tf.search.retrieval.scanner import Scanner, allowed_lanes, checked_lists
 from hashgnn_tf.search.scoring import Scoring
 
 _CANDIDATES_AT_A_TIME, _QUERIES_AT_A_TIME = 2**16, 256
@@ -70,9 +70,13 @@ class Ranker:
             boosts, lambda key: Ranker(self._codes, self.scorer.boosted(key), self._scoring)
         )
 
-    def prepare(self) -> None:
-        """Lays the codes out for hierarchical search, so that threads do not each do so."""
-        self._by_code.scanner(self._picker)
+    def prepare(self) -> Scanner:
+        """Lays the codes out for hierarchical search, so that threads do not each do so.
+
+        Returns:
+            What picks its candidates.
+        """
+        return self._by_code.scanner(self._picker)
 
     def rank(self, queries: Queries, excluded: Ragged, request: Request) -> Ranking:
         """Finds the best rows that are not excluded. Ties go to the lower row.

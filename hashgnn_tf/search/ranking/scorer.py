@@ -71,6 +71,8 @@ class Scorer:
         biases: float32 [rows], the sum of the terms that are a number for each item.
         offsets: uint8 [rows], what those terms add to a Hamming distance.
         item_to_item: The terms that read a table from the history.
+        for_rerank: The `model` of the kernel `rerank`, or None if that cannot add up this score.
+        slots: Lends the kernels their `slots`.
     """
 
     def __init__(
@@ -90,9 +92,10 @@ class Scorer:
         self.offsets, self.biases = _as_bytes(offsets), read_only(biases, np.float32)
         self._everything = layout.as_plane(np.ones(len(biases), bool))
         self._tables = tuple(term.table.for_kernels for term in self.item_to_item)
-        self._slots = Tallies(len(biases), np.int32)
-        self._in_one_kernel = bool(self._tables) and not isinstance(embeddings, QuantisedTable)
-        self._settings = _settings_of(self.item_to_item)
+        self.slots = Tallies(len(biases), np.int32)
+        self._settings, self.for_rerank = _settings_of(self.item_to_item), None
+        if self._tables and not isinstance(embeddings, QuantisedTable):
+            self.for_rerank = self._tables, self._settings, self.biases, self.product.table
         self._exact_settings = _settings_of(self.item_to_item, 0)
         self._closed_settings = _settings_of(self.item_to_item, np.inf)
 
@@ -122,6 +125,8 @@ class Scorer:
         other = copy.copy(self)
         other.offsets = _as_bytes(self.offsets + boosts.offsets)
         other.biases = read_only(self.biases + boosts.biases(self._job), np.float32)
+        if self.for_rerank is not None:
+            other.for_rerank = *self.for_rerank[:2], other.biases, self.product.table
         return other
 
     def inputs(self, queries: Queries) -> Inputs:
@@ -200,9 +205,8 @@ class Scorer:
         """
         lanes, shape = self._everything if lanes is None else lanes, (len(nearest), k)
         out = np.empty(shape, np.int64), np.empty(shape, np.float32)
-        if self._in_one_kernel and k <= MOST_RESULTS and not exact:
-            model = self._tables, self._settings, self.biases, self.product.table
-            self._slots.lend(rerank, model, *inputs, nearest, excluded, lanes, *out)
+        if self.for_rerank is not None and k <= MOST_RESULTS and not exact:
+            self.slots.lend(rerank, self.for_rerank, *inputs, nearest, excluded, lanes, *out)
         else:
             scored = self.with_joiners(inputs, without_padding(nearest), excluded, lanes, exact)
             best = keys.best_keys(*scored, k)
@@ -221,7 +225,7 @@ class Scorer:
     ) -> Scored:
         if self._tables:
             model = self._tables, settings, self.biases
-            scored = self._slots.lend(add_terms, *model, inputs.histories, listed, excluded, lanes)
+            scored = self.slots.lend(add_terms, *model, inputs.histories, listed, excluded, lanes)
         else:
             scored = *listed, self.biases.take(listed[1])
         self.product.add(scored[2], inputs.embeddings, scored[:2], exact)
@@ -290,7 +294,7 @@ class Scorer:
             alone[:, 0] = np.arange(len(alone)) == place
             weights = inputs.histories[2] * alone[:, :1]  # So that the other tables are not read.
             arguments = self._tables, alone, zeros, (*own, weights), listed, own, self._everything
-            found[one.name] = self._slots.lend(add_terms, *arguments)[2]
+            found[one.name] = self.slots.lend(add_terms, *arguments)[2]
         places = queries.seen.find(items.row_of_each_value(), items.values)
         for term in (dataclasses.replace(term, weight=1.0) for term in self.terms):
             if isinstance(term, ItemTerm):

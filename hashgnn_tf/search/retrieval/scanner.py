@@ -19,13 +19,18 @@ class Scanner:
         codes: The items' codes, uint8 [items, bits / 8].
         offsets: A non-negative integer for each item, which is added to its distance.
         query_codes: The number of codes in each query. Each counts twice as much as the one before.
+
+    Attributes:
+        sliced: The codes as the kernel reads them.
+        is_small: Whether one query is scanned on one thread.
     """
 
     def __init__(self, codes: np.ndarray, offsets: np.ndarray, query_codes: int = 1) -> None:
-        self._sliced = layout.slice_codes(codes, offsets, query_codes)
+        self.sliced = layout.slice_codes(codes, offsets, query_codes)
         self._everything = layout.as_plane(np.ones(len(codes), bool))
-        self.nbytes = self._sliced.planes.nbytes + self._sliced.floors.nbytes
+        self.nbytes = self.sliced.planes.nbytes + self.sliced.floors.nbytes
         self.nbytes += self._everything.nbytes
+        self.is_small = self.sliced.planes.nbytes < _BYTES_WORTH_A_THREAD
 
     def search(
         self, queries: np.ndarray, k: int, excluded: Ragged, lanes: np.ndarray | None = None
@@ -44,12 +49,12 @@ class Scanner:
         """
         queries = np.array(queries, order="C")  # One array type, so one compilation.
         lanes = self._everything if lanes is None else lanes
-        planes, count = self._sliced.planes, len(queries)
+        planes, count = self.sliced.planes, len(queries)
         on_this_thread = count * planes.nbytes < _BYTES_WORTH_A_THREAD
-        if count == 1 and on_this_thread:  # The loop below would cost as much as this scan.
+        if count == 1 and self.is_small:  # The loop below would cost as much as this scan.
             found = np.empty((1, k), np.int64), np.empty((1, k), np.int32)
             left_out = excluded.starts, excluded.values
-            scan.scan(*self._sliced, 0, len(planes), lanes, queries, *left_out, *found)
+            scan.scan(*self.sliced, 0, len(planes), lanes, queries, *left_out, *found)
             return found
         # Too few queries to occupy the threads: the threads share out the items instead.
         idle = threads.thread_count() // max(1, len(queries))
@@ -60,7 +65,7 @@ class Scanner:
         def run(task: tuple[int, slice]) -> None:
             shard, rows = task
             scan.scan(
-                *self._sliced,
+                *self.sliced,
                 len(planes) * shard // shards,
                 len(planes) * (shard + 1) // shards,
                 lanes,

@@ -30,8 +30,8 @@ _RUN = Path(__file__).parent / "run.py"
 _ON_GOWALLA = "--dataset=gowalla --split=standard --method=hashgnn_plus --bits=64 --sampled"
 _TEMPERATURE = 0.09  # Given, so that all runs train the same model.
 _USERS, _ITEMS, _PAIRS, _BITS = 30_000, 1_070_000, 1_500_000, 512
-# Few neighbours and one epoch, since every row that a step touches crosses the loopback twice.
-_WIDE = f"--bits={_BITS} --fanout=2 --batch_size=4096 --negatives=128 --epochs=1 --temperature=0.1"
+# Few neighbours, since every row that a step touches crosses the loopback twice.
+_WIDE = f"--bits={_BITS} --fanout=2 --batch_size=4096 --negatives=128 --temperature=0.1"
 _NO_EXTRAS = "--norefit --noneighbours"
 _SERVERS = 3
 _PARTS = ("recall", "faults", "cap")

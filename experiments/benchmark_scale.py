@@ -10,6 +10,7 @@ import os
 import resource
 import subprocess
 import sys
+import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -28,14 +29,15 @@ from hashgnn_tf.data.splits import hold_out
 from hashgnn_tf.evaluation.metrics import mean_metrics
 from hashgnn_tf.files import atomic
 from hashgnn_tf.methods.base import Size
+from hashgnn_tf.methods.graph import GraphNetwork
 from hashgnn_tf.methods.table import choose_method
 from hashgnn_tf.runs.folder import CURVES, SAVED_MODEL
-from hashgnn_tf.runtime import heap, scratch
+from hashgnn_tf.runtime import heap, scratch, startup
 from hashgnn_tf.settings import check_choice, setting
 
 _GENERATE = Path(__file__).parent.parent / "data_prep" / "generate.py"
 _TEST_SHARE, _TEST_PAIRS, _K = 0.01, 20_000, 100
-_KIB_PER_GIB = 2**20
+_KIB_PER_GIB, _STEPS = 2**20, 5
 
 
 @dataclasses.dataclass(frozen=True)
@@ -104,6 +106,40 @@ def train(log: Path, run: Path, flags: ScaleFlags) -> dict[str, Any]:
     }
 
 
+def step(log: Path, flags: ScaleFlags) -> dict[str, Any]:
+    """What one training step touches and costs. Larger logs are estimated from this."""
+    from hashgnn_tf.backend import tf
+
+    startup.prefer_system_allocator()
+    data = hg.read_interactions(log)
+    method = choose_method({"method": flags.method}, Size.of(data)).sized_for(len(data))
+    assert isinstance(method, GraphNetwork)
+    with scratch.mapped(len(data)):
+        model, batches = method.build(data), iter(method.draw(data, method.batching()))
+        take = tf.function(model.train_step, input_signature=[batches.element_spec])
+        take(next(batches))
+        start = time.process_time()
+        drawn = [next(batches) for _ in range(_STEPS)]
+        middle = time.process_time()
+        for batch in drawn:
+            take(batch)
+    graph = drawn[0].get("graph", model.graph)
+    return {
+        "pairs": method.batch_size,
+        "nodes": sum(int(one.total_size) for one in graph.node_sets.values()),
+        "sampling_cpu_seconds": (middle - start) / _STEPS,
+        "step_cpu_seconds": (time.process_time() - middle) / _STEPS,
+        # Without overlap, each edge to the first hop brings a node, with its own further sample.
+        "first_hop_edges": sum(_first_hop_edges(graph, name) for name in graph.edge_sets),
+    }
+
+
+def _first_hop_edges(graph: Any, name: str) -> int:
+    ends = graph.edge_sets[name].adjacency
+    hops = graph.node_sets[ends.target_name].features.get("hop")
+    return 0 if hops is None else int(np.sum(hops.numpy()[ends.target] == 0))
+
+
 def epoch_seconds(run: Path) -> float:
     """The mean, with the tracing and any validation checks."""
     from tensorboard.backend.event_processing.plugin_event_accumulator import EventAccumulator
@@ -157,6 +193,7 @@ def stages(scale: str, folder: Path, results: Results, flags: ScaleFlags) -> dic
         "recommend": (*ours, "recommend", run, *top),
         "export": (*ours, "export", run, f"--to={run / SAVED_MODEL}", "--overwrite"),
         "serve": (apart, serve, run),
+        "step": (apart, step, log, flags),
     }
     return {name: results.measure(f"generated {run.name} {name}", *steps[name]) for name in steps}
 

@@ -16,6 +16,7 @@ from hashgnn_tf.evaluation.backtest.plan import MAX_CASES, MORE_PEERS, PERIODS, 
 from hashgnn_tf.evaluation.backtest.progress import REPORT, RESULTS
 from hashgnn_tf.files.atomic import as_path
 from hashgnn_tf.runs.backtest import configurations, listed, with_training
+from hashgnn_tf.runs.opening import serve_if_asked
 from hashgnn_tf.runtime.progress import logger
 from hashgnn_tf.settings import setting
 
@@ -79,6 +80,7 @@ def backtest(
         flags.whole_catalogue,
     )
     reading: dict[str, Any] = vars(options) | {"k_core": None}
+    serve_if_asked()
     log = load_dataset(source, place.data_dir, signed=True, **reading)
     log = attach_attributes(log, *tables.read(), tables.filter_only)
     print(with_training(log, plan, out, flags.overwrite).verdict)

@@ -18,7 +18,7 @@ from hashgnn_tf.methods.network import INPUT_STDDEV, Network
 from hashgnn_tf.runtime import scratch
 from hashgnn_tf.search.scoring import Scoring
 from hashgnn_tf.settings import choice, integer, number, setting, switch
-from hashgnn_tf.training.cluster import parameter_servers
+from hashgnn_tf.training.cluster import count_of, parameter_servers
 
 _LINEAR_GAIN = 1.5
 _SAMPLER_BYTES, _NODE_BYTES, _SORTING_BYTES = 400, 100, 8  # A sampled node's, any node's, a row's.
@@ -72,6 +72,11 @@ class GraphNetwork(Network):
     def fanouts(self) -> list[int]:
         """The greatest number of neighbours that a node samples, at each hop."""
         return [max(1, (self.fanout or 0) // self.thinning**hop) for hop in range(self.depth)]
+
+    @property
+    def samplers(self) -> int:
+        """The subgraphs that are sampled at once. With parameter servers, one for each worker."""
+        return count_of("worker") if parameter_servers() else 1
 
     def features(self, data: Interactions) -> keras.layers.Layer:
         """Makes the input layer, at the width that the encoder needs.
@@ -228,7 +233,7 @@ class GraphNetwork(Network):
         held = 0 if parameter_servers() else max(3 * table, (1 + self.watched) * table + step)
         if scratch.maps(size.largest_array(self.bits)):
             arrays = _NODE_BYTES * nodes + _SORTING_BYTES * size.pairs
-        return held + _SAMPLER_BYTES * reached + arrays
+        return held + _SAMPLER_BYTES * reached * self.samplers + arrays
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -141,7 +141,7 @@ class PaperNetwork(Pairwise, GraphNetwork):
             An endless dataset of batches.
         """
         if self.fanout:
-            return subgraphs.triplets(data, batching, self.fanouts, self.hide_batch)
+            return subgraphs.triplets(data, batching, self.fanouts, self.hide_batch, self.samplers)
         return whole.triplets(data, batching, self.hide_batch)
 
     def model_type(self) -> type[models.HashGNN]:

@@ -115,7 +115,7 @@ class HashGNNPlus(Guided):
         """Draws batches whose users share their negatives. See `Network.draw`."""
         options = self.weigh_users, self.mask_own, self.hide_batch
         if self.fanout:
-            return subgraphs.shared_negatives(data, batching, self.fanouts, *options)
+            return subgraphs.shared_negatives(data, batching, self.fanouts, *options, self.samplers)
         return whole.shared_negatives(data, batching, *options, self.by_era)
 
     @property

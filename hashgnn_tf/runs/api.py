@@ -64,6 +64,8 @@ def train(
 
     Raises:
         InputError: If the data or a setting cannot be used, or `out` holds another run.
+        SystemExit: On a worker or a parameter server of a `TF_CONFIG` that has `ps` tasks, once
+            the chief has finished. Such a task reads no data, and only serves the chief.
     """
     serve_if_asked()
     reading, settings = planning.reading_and_training(settings)

@@ -153,7 +153,7 @@ def for_experiment(split: Split, settings: Settings, out: atomic.StrPath | None)
     method = _chosen(settings, split.train)
     if plan := _left_by_an_earlier_version(settings, size, timeless, out, finished=True):
         return plan
-    if size.is_large and method.uses_order and (then := _begun_without_order(out, finished=True)):
+    if method.uses_order and "refit" in (then := _begun_without_order(out, finished=True)):
         settings = then | settings
         method = choose_method(settings, size)
     if split.past is None and method.use_time:

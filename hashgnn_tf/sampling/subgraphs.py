@@ -25,13 +25,15 @@ _MIN_TYPICAL_PAIRS = 2**15
 _MAX_MASKED = 512  # Of one user's items, so that a robot's history cannot slow every step.
 
 
-def _batches(data: Interactions, batching: Batching, make: MakeBatch) -> tf.data.Dataset:
+def _batches(
+    data: Interactions, batching: Batching, make: MakeBatch, at_once: int
+) -> tf.data.Dataset:
     column = tf.TensorSpec([None], tf.int32)
     pairs = tf.data.Dataset.from_generator(
         _pairs_in_runs(data, batching),
         output_signature=(column, column, tf.TensorSpec([2], tf.int64)),
     )
-    return pairs.map(make).prefetch(1)
+    return pairs.map(make, at_once if at_once > 1 else None).prefetch(1)
 
 
 def batch_nodes(data: Interactions, batching: Batching, with_pool: bool) -> dict[str, np.ndarray]:
@@ -98,7 +100,11 @@ def _pairs_in_runs(
 
 
 def triplets(
-    data: Interactions, batching: Batching, fanouts: Sequence[int], hide: bool = False
+    data: Interactions,
+    batching: Batching,
+    fanouts: Sequence[int],
+    hide: bool = False,
+    at_once: int = 1,
 ) -> tf.data.Dataset:
     """Draws batches of pairs with negatives, each with its own subgraph.
 
@@ -109,6 +115,7 @@ def triplets(
         batching: The size, seed, first epoch and shard of the batches.
         fanouts: The greatest number of neighbours that a node samples, at each hop.
         hide: Whether a step's own pairs are taken out of the graph.
+        at_once: How many batches are sampled side by side. It does not change them.
 
     Returns:
         An endless dataset for `CrossEntropyAndRanking`.
@@ -135,7 +142,7 @@ def triplets(
             "negatives": tf.where(own, -1, negatives),
         }
 
-    return _batches(data, batching, make)
+    return _batches(data, batching, make, at_once)
 
 
 def shared_negatives(
@@ -145,6 +152,7 @@ def shared_negatives(
     weigh_users: bool,
     mask_own: bool,
     hide: bool,
+    at_once: int = 1,
 ) -> tf.data.Dataset:
     """Draws batches with in-batch negatives, each with its own subgraph.
 
@@ -157,6 +165,7 @@ def shared_negatives(
         weigh_users: Whether a pair is weighted by 1 / sqrt(its user's degree).
         mask_own: Whether a user's seen items are excluded from their negatives.
         hide: Whether a step's own pairs are taken out of the graph.
+        at_once: How many batches are sampled side by side. It does not change them.
 
     Returns:
         An endless dataset for `SampledSoftmax`.
@@ -191,7 +200,7 @@ def shared_negatives(
             "own": tf.stack([tf.gather(owners, places.value_rowids()), places.values % count], 1),
         }
 
-    return _batches(data, batching, make)
+    return _batches(data, batching, make, at_once)
 
 
 def _uniform(shape: list[tf.Tensor | int], bound: tf.Tensor | int, seed: tf.Tensor) -> tf.Tensor:

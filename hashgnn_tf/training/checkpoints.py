@@ -47,7 +47,7 @@ class Checkpoints:
                     copy = tf.Variable(tf.zeros(variable.shape, variable.dtype))
                     self._read(_holding(copy), f"{name}_{place}")
                     variable.assign(copy)
-            except tf.errors.UnavailableError:
+            except (tf.errors.UnavailableError, tf.errors.AbortedError):
                 raise  # A machine is lost, and the files may be sound.
             except (tf.errors.OpError, AssertionError, ValueError, IndexError, RuntimeError):
                 logger.warning("The checkpoint %s is damaged.", self._folder / name)

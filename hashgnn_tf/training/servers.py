@@ -7,12 +7,13 @@ which hold shards of the tables or compute steps, as the chief tells them.
 import atexit
 import contextlib
 import functools
+import logging
 import math
 import os
 from collections.abc import Iterator
 
 from hashgnn_tf.backend import tf
-from hashgnn_tf.errors import TrainingError
+from hashgnn_tf.errors import TrainingError, WriteError
 from hashgnn_tf.runtime.progress import logger
 from hashgnn_tf.training.cluster import Task
 
@@ -69,6 +70,7 @@ def connect(chief: Task) -> tf.distribute.Strategy:
     )
     partitioner = functools.partial(shard_counts, servers=len(chief.cluster["ps"]))
     strategy = tf.distribute.ParameterServerStrategy(resolver, partitioner)
+    tf.get_logger().addFilter(_is_no_report_of_a_failure)
     atexit.register(_dismiss, chief)
     return strategy
 
@@ -98,14 +100,30 @@ def running() -> Iterator[None]:
     _finished.append(False)
     try:
         yield
-    except tf.errors.OpError as error:
-        if "/job:ps" not in str(error):
+    except (tf.errors.OpError, WriteError) as error:
+        if not _is_lost_server(error.__cause__ if isinstance(error, WriteError) else error):
             raise
         raise TrainingError(
             "A parameter server was lost. Start all tasks again with the same command, and the run "
             "resumes from its last checkpoint."
         ) from error
     _finished[-1] = True
+
+
+def _is_lost_server(error: BaseException | None) -> bool:
+    """A server that has been started again no longer knows the chief, or its variables."""
+    gone = isinstance(error, tf.errors.UnavailableError | tf.errors.AbortedError)
+    new = any(words in str(error) for words in ("context_id", "remote_handle", "unknown device"))
+    return "/job:ps" in str(error) and (gone or new)
+
+
+def _is_no_report_of_a_failure(record: logging.LogRecord) -> bool:
+    """The coordinator logs pages for each step that fails. What ends a run is raised as well."""
+    if record.module != "cluster_coordinator":
+        return True
+    if str(record.msg).startswith("Worker %s failed") and isinstance(record.args, tuple):
+        logger.warning("Lost %s. The others go on, and it rejoins when it starts.", record.args[0])
+    return False
 
 
 def _dismiss(chief: Task) -> None:

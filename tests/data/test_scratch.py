@@ -89,6 +89,17 @@ except MemoryError:
     assert result.stdout.split() == [str(2**25), str(2**25), "refused"], result.stderr
 
 
+def test_streaming_leaves_the_contents_of_every_kind_of_array(tmp_path, monkeypatch):
+    monkeypatch.setattr(scratch, "MANY", 1)
+    monkeypatch.setattr(scratch, "_STREAMING_SECONDS", 0.001)
+    np.save(tmp_path / "ones.npy", np.ones(FLOATS))
+    stored, changed = (np.asarray(np.load(tmp_path / "ones.npy", mode)) for mode in "rc")
+    changed += 1  # Only this process has these values, so their pages must stay.
+    with scratch.streaming([stored, changed]):
+        totals = {(stored + changed).sum() for _ in range(20)}
+    assert totals == {3 * FLOATS}
+
+
 @pytest.mark.parametrize("shape", [(1000,), (1000, 3)])
 def test_rows_are_reordered_a_block_at_a_time(monkeypatch, shape):
     monkeypatch.setattr(scratch, "_BLOCK_BYTES", 500)

@@ -1,4 +1,5 @@
 import json
+import re
 import signal
 
 import pytest
@@ -44,7 +45,8 @@ def test_a_worker_rejoins_and_the_run_resumes_after_a_server_is_lost(split, tmp_
         assert codes.pop(("ps", 1)) == -signal.SIGKILL
         assert set(codes.values()) == {1}
         assert "Error: A parameter server was lost" in tasks.output()
-        assert "Traceback" not in tasks.output()
+        assert "Lost /job:worker/replica:0/task:1. The others go on" in tasks.output()
+        assert not re.search("Traceback|ERROR:", tasks.output())
         assert "The chief has stopped" in tasks.output(first)
 
     with pytest.raises(hg.InputError, match="it has parameter_servers=2"):

@@ -128,7 +128,7 @@ class PlainQueries:
             out = np.empty((len(rows), k), np.int64), np.empty((len(rows), k), np.float32)
             if self._in_one_call(rows, candidates, *out):
                 return out, rows >= 0
-        elif self._stored is not None and len(rows):
+        if self._stored is not None and len(rows):
             embeddings = np.ascontiguousarray(users.embeddings[rows], np.float32)
             terms = len(engine.ranker.scorer.item_to_item)
             own = stored_users(*self._stored, self._item_count, rows, embeddings, terms)

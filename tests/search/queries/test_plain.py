@@ -6,12 +6,19 @@ import pytest
 import hashgnn_tf as hg
 from hashgnn_tf.data.ragged import Ragged
 from hashgnn_tf.search.ranking import ranker
-from tests.helpers import from_rows, random_recommender
+from tests.helpers import from_pairs, from_rows, random_recommender
 from tests.shop import ROWS, SCORING, shop
 
 
 def model_with(**changes):
     return random_recommender(from_rows(ROWS), **SCORING | {"candidates": 6} | changes)
+
+
+def timeless(picker="hamming"):
+    """A user's query is then only the set of their items."""
+    scoring = {"cosine": True, "offset_weight": 0.2, "bias_weight": 0.2, "neighbour_weight": 2.0}
+    data = from_pairs(sorted({row[:2] for row in ROWS}))
+    return random_recommender(data, **scoring, candidates=6, picker=picker)
 
 
 def assert_same(short, general):
@@ -23,6 +30,8 @@ def assert_same(short, general):
 MODELS = {
     "plain": model_with,
     "hamming": lambda: model_with(picker="hamming"),
+    "timeless": timeless,
+    "timeless, asymmetric": lambda: timeless("asymmetric"),
     "no neighbours": lambda: model_with(neighbour_weight=0.0),
     "growing candidates": lambda: model_with(candidates_per_result=1.5),
     "no codes": lambda: model_with(hashed=False),
@@ -59,15 +68,27 @@ def test_the_short_way_checks_k(k):
         model_with().recommend(["u1"], k)
 
 
-def test_a_user_without_a_vector_gets_popular_items():
-    model = model_with()
+def test_a_stored_user_is_answered_in_one_call(monkeypatch):
+    model = timeless()
+    expected = model.recommend(["u1"], block=[])
+    monkeypatch.setattr(ranker.Ranker, "rank_unseen", None)
+    monkeypatch.setattr(model.engine, "rank", None)
+    assert model.recommend(["u1"]) == expected
+    with pytest.raises(IndexError):
+        model.rank_rows(np.array([len(model.user_ids)]), 5)
+
+
+@pytest.mark.parametrize("name", ["plain", "timeless", "timeless, asymmetric"])
+def test_a_user_without_a_vector_gets_popular_items(name):
+    model = MODELS[name]()
     model.tables.users.embeddings[:] = 0
     with pytest.warns(hg.errors.UnknownIdWarning):
         assert model.recommend(["u1"], 5).known == [False]
 
 
-def test_a_history_outside_the_catalogue_never_reaches_the_kernels():
-    tables = model_with().tables
+@pytest.mark.parametrize("name", ["plain", "timeless", "timeless, asymmetric"])
+def test_a_history_outside_the_catalogue_never_reaches_the_kernels(name):
+    tables = MODELS[name]().tables
     seen = Ragged(tables.seen.starts, tables.seen.values + len(tables.item_ids))
     pairs = dataclasses.replace(tables.pairs, seen=seen)
     with pytest.raises(hg.InputError, match="must hold item rows"):

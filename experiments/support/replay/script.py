@@ -32,7 +32,13 @@ class Script:
         history.append(row)
 
     def recommend(self, user: str, k: int, follows: bool = True) -> list[str]:
-        scores, history = _TREND_SHARE / self._trend.sum() * self._trend, self._histories[user]
+        return self._best(self._histories[user], k, follows)
+
+    def recommend_from_history(self, items: list[str], k: int) -> list[str]:
+        return self._best([self._rows[item] for item in items], k, follows=True)
+
+    def _best(self, history: list[int], k: int, follows: bool) -> list[str]:
+        scores = _TREND_SHARE / self._trend.sum() * self._trend
         if follows and history and (after := self._after[history[-1]]):
             scores[[*after]] += np.array([*after.values()]) / sum(after.values())
         scores[history] = -1

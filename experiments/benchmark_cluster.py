@@ -29,7 +29,7 @@ from hashgnn_tf.settings import check_choice, setting
 _RUN = Path(__file__).parent / "run.py"
 _ON_GOWALLA = "--dataset=gowalla --split=standard --method=hashgnn_plus --bits=64 --sampled"
 _TEMPERATURE = 0.09  # Given, so that all runs train the same model.
-_USERS, _ITEMS, _PAIRS, _BITS = 30_000, 1_070_000, 1_500_000, 512
+_USERS, _ITEMS, _PAIRS, _BITS = 4_000, 1_096_000, 1_200_000, 512
 # Few neighbours, since every row that a step touches crosses the loopback twice.
 _WIDE = f"--bits={_BITS} --fanout=2 --batch_size=4096 --negatives=128 --temperature=0.1"
 _NO_EXTRAS = "--norefit --noneighbours"
@@ -41,7 +41,7 @@ _PARTS = ("recall", "faults", "cap")
 class ClusterFlags:
     parts: str = setting(",".join(_PARTS), "What to measure.")
     seeds: str = setting("0", "The seeds of the runs on Gowalla, as a,b.")
-    cap_gib: float = setting(1.75, "The cap on each process. The tables take 2.1 GiB.")
+    cap_gib: float = setting(2.0, "The cap on each process. The tables take 2.1 GiB.")
     control_group: str | None = setting(None, "Where to make the groups that set the caps.")
     folder: str = setting("runs/cluster", "For the logs and models, which take 15 GB.")
     out: str = setting("runs/cluster.json", "The results file, which is resumed.")

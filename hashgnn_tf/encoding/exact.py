@@ -18,7 +18,7 @@ from hashgnn_tf.models import HashGNN
 from hashgnn_tf.runtime import scratch, threads
 
 _Rows = Callable[[str, np.ndarray], Any]  # From a node set and rows of it to their states.
-_CHUNK_NODES = 2**15
+_CHUNK_FLOATS = 2**21
 
 
 def exact_outputs(model: HashGNN, data: Interactions, typical: Mapping[str, np.ndarray]) -> Outputs:
@@ -84,7 +84,7 @@ class _Graph:
 
         for name, states in results.items():
             scratch.set_aside()  # One node set reads only the other's states.
-            chunks = threads.row_slices(len(states), _CHUNK_NODES)
+            chunks = threads.row_slices(len(states), _CHUNK_FLOATS // states.shape[1])
             threads.run_all(functools.partial(fill, name), chunks)
         scratch.set_aside()
         return results

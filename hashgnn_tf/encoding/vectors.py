@@ -14,7 +14,7 @@ from hashgnn_tf.search.scoring import Nodes, Scoring
 from hashgnn_tf.search.updates.draft import assemble
 
 Vectors = dict[str, np.ndarray]
-_CHUNK_NODES = 2**14
+_CHUNK_FLOATS = 2**20
 
 
 @dataclasses.dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Outputs:
             codes[chunk], embeddings[chunk], _ = scoring.nodes(values, values, users=name == USER)
 
         scratch.set_aside()
-        threads.run_all(fill, threads.row_slices(len(rows), _CHUNK_NODES))
+        threads.run_all(fill, threads.row_slices(len(rows), _CHUNK_FLOATS // bits))
         scratch.set_aside()
         return codes, embeddings
 

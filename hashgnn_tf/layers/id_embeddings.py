@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from hashgnn_tf.backend import keras, tf, tfgnn
 from hashgnn_tf.layers.graph import NODE_SETS, with_states
 from hashgnn_tf.layers.subgraph import is_sampled
@@ -95,3 +97,16 @@ def shards_of(table: tf.Variable) -> list[tf.Variable]:
         Its shards in the order of their rows, or else the variable itself.
     """
     return list(getattr(table, "variables", [table]))
+
+
+def assign_rows(table: tf.Variable, values: np.ndarray) -> None:
+    """Sets a variable one shard at a time. Its own `assign` would copy all values for each.
+
+    Args:
+        table: A variable, which may be sharded.
+        values: Its new values.
+    """
+    shards = shards_of(table)
+    ends = np.cumsum([shard.shape[0] for shard in shards[:-1]], dtype=int)
+    for shard, rows in zip(shards, np.split(values, ends) if len(ends) else [values], strict=True):
+        shard.assign(rows)

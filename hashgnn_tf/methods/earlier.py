@@ -1,4 +1,4 @@
-"""The defaults of version 0.1, so that the runs which that left can end."""
+"""The defaults of earlier versions, so that the runs which those left can end."""
 
 import dataclasses
 from collections.abc import Callable, Mapping
@@ -35,10 +35,20 @@ def first_paper(name: str, method: PaperNetwork) -> PaperNetwork:
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class FirstPlus(HashGNNPlus):
-    """Its trials are asked for in the same order, so a journal answers them."""
+class UntunedPlus(HashGNNPlus):
+    """It trains a large log once, without order and without item-to-item terms."""
 
     method: str = "hashgnn_plus"
+
+    if_large: ClassVar = Guided.if_large | dict.fromkeys(
+        ("graph_filter", "neighbours", "order"), False
+    )
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class FirstPlus(UntunedPlus):
+    """Version 0.1's. Its trials are asked for in the same order, so a journal answers them."""
+
     steps: int = 240
     depth: int = 3
     weight_decay: float = 1.5
@@ -50,7 +60,6 @@ class FirstPlus(HashGNNPlus):
 
     checks = 20
     codes_weight = 0.25
-    if_large: ClassVar = Guided.if_large | {"order": False}
     ladders: ClassVar = {
         **HashGNNPlus.ladders,
         "depth": (1, 2, 3, 4, 6, 8),

@@ -16,10 +16,12 @@ if TYPE_CHECKING:
     from hashgnn_tf import layers, models
     from hashgnn_tf.backend import keras, tf, tfgnn
     from hashgnn_tf.encoding import exact, outputs
+    from hashgnn_tf.layers import id_embeddings
     from hashgnn_tf.sampling import baselines, neighbours, prefixes, subgraphs, whole
     from hashgnn_tf.training import distribution, fit, optimizer, schedule
 else:
     layers, models = _Module("layers"), _Module("models")
+    id_embeddings = _Module("layers.id_embeddings")
     keras, tf, tfgnn = (_Module(f"backend:{name}") for name in ("keras", "tf", "tfgnn"))
     exact, outputs = _Module("encoding.exact"), _Module("encoding.outputs")
     baselines, neighbours = _Module("sampling.baselines"), _Module("sampling.neighbours")

@@ -40,7 +40,7 @@ _CHECKPOINTS = 4
 _GUIDED_SHARE = 0.6  # p reaches its end after this share of the steps.
 _BETA_2 = 0.99
 _REFIT_SHARE, _REFIT_RATE = 0.25, 0.25  # Of the first fit's epochs and rate.
-_CHUNK_USERS, _CHUNK_ITEMS = 2**10, 2**15
+_CHUNK_USERS, _CHUNK_FLOATS = 2**10, 2**21
 _ROW_BYTES = 128  # The sequences and examples, and what is sorted to make them.
 
 
@@ -132,7 +132,7 @@ class NextItem(Method):
 
         fit.fit(model, batches, course)
         messages = np.empty((data.item_count, self.bits), np.float32)
-        for part in threads.row_slices(len(messages), _CHUNK_ITEMS):
+        for part in threads.row_slices(len(messages), _CHUNK_FLOATS // self.bits):
             found = model.features(tf.range(part.start, part.stop)).numpy()
             messages[part] = outputs.finite({ITEM: found})[ITEM]
         messages[np.bincount(rows.items, minlength=data.item_count) == 0] = 0
@@ -231,6 +231,6 @@ def _outputs(
 
 def _squashed(sums: np.ndarray, scoring: Scoring) -> np.ndarray:
     z = np.empty_like(sums)
-    for part in threads.row_slices(len(z), _CHUNK_ITEMS):
+    for part in threads.row_slices(len(z), _CHUNK_FLOATS // z.shape[1]):
         z[part] = scoring.squash(sums[part])
     return z

@@ -19,7 +19,7 @@ from hashgnn_tf.encoding.vectors import Outputs
 from hashgnn_tf.errors import InputError
 from hashgnn_tf.methods.base import FLOAT, Learned, Method, Size, Stage
 from hashgnn_tf.methods.graph import Guided
-from hashgnn_tf.methods.lazy import models, schedule, subgraphs, tf, whole
+from hashgnn_tf.methods.lazy import id_embeddings, models, schedule, subgraphs, tf, whole
 from hashgnn_tf.methods.order import NextItem
 from hashgnn_tf.sampling.batching import Batching
 from hashgnn_tf.search.recommender import Recommender
@@ -234,7 +234,7 @@ class HashGNNPlus(Guided):
 
         def start(model: models.HashGNN) -> None:
             for variable, values in weights(model):
-                variable.assign(values)
+                id_embeddings.assign_rows(variable, values)
 
         short = dataclasses.replace(
             self,

@@ -52,34 +52,38 @@ def best_fit(method: Method, parts: Parts, run: RunFolder) -> Fit:
     Returns:
         The winner.
     """
-    train = parts.train
-    large = method.fanout and Size.of(train).is_large and (method.tuned or method.uses_order)
-    chosen = _chosen_on_sample(method, parts, run) if large and parts.questions else None
-    if (validator := _validator(method, parts)) is None:
+    train, validator = parts.train, _validator(method, parts)
+    if validator is None:
         logger.warning("Too little data to validate on: using default settings throughout.")
-    if chosen is not None:
-        return _fit(chosen[1].sized_for(len(train)), chosen[0], train, validator, run)
+    contenders = _contenders(method, train, validator)
+    if method.fanout and Size.of(parts.known).is_large:
+        name, winner = _chosen_on_sample(method, contenders, parts, run)
+        return _fit(winner.sized_for(len(train)), name, train, validator, run)
     fits = [
         _fit(_tuned(one, train, validator, run), name, train, validator, run)
-        for name, one in _contenders(method, train, validator).items()
+        for name, one in contenders.items()
     ]
     return _best(fits, validator)
 
 
-def _chosen_on_sample(method: Method, parts: Parts, run: RunFolder) -> tuple[str, Method] | None:
+def _chosen_on_sample(
+    method: Method, contenders: dict[str, Method], parts: Parts, run: RunFolder
+) -> tuple[str, Method]:
+    """If the sample is too thin to tell, the first contender wins with its default settings."""
+    name, first = next(iter(contenders.items()))
+    if not parts.questions or not (first.tuned or len(contenders) > 1):
+        return name, first
     sample = dense_sample(parts, method.seed)
-    if (validator := _validator(method, sample)) is None:
-        return None
-    train, epochs = sample.train, method.sized_for(len(parts.train)).epochs
-    contenders = _contenders(method, train, validator)
-    if any(one.tuned for one in contenders.values()) or len(contenders) > 1:
-        logger.info("Choosing settings on a sample: %s.", train.describe())
+    if not len(train := sample.train) or (validator := _validator(method, sample)) is None:
+        logger.warning("A sample of this log has too little in common to choose settings on.")
+        return name, first
+    logger.info("Choosing settings on a sample: %s.", train.describe())
+    epochs = method.sized_for(len(parts.train)).epochs
     tuned = {
-        name: _tuned(dataclasses.replace(one, epochs=epochs), train, validator, run)
-        for name, one in contenders.items()
+        own: _tuned(dataclasses.replace(one, epochs=one.epochs or epochs), train, validator, run)
+        for own, one in contenders.items()
     }
-    name = next(iter(tuned))
-    if len(tuned) > 1:
+    if len(tuned) > 1 and RIVAL in _contenders(method, train, validator):
         fits = [_fit(one, own, train, validator, run, "sample_") for own, one in tuned.items()]
         name = _best(fits, validator).name
     values = {field: getattr(tuned[name], field) for field in tuned[name].tuned}

@@ -12,7 +12,7 @@ from hashgnn_tf.runs.planning import Plan
 from hashgnn_tf.runtime import forks, heap, installed, scratch, startup
 from hashgnn_tf.training.cluster import role, task
 
-_MANY_NODES = 2**21
+_MANY_FLOATS = 2**27
 
 
 def serve_if_asked() -> None:
@@ -65,7 +65,7 @@ def open_run(
         heap.release()  # What reading left behind would count as taken.
         try:
             check_memory(method, size, memory_gib)
-            if method.fanout and size.nodes > _MANY_NODES:
+            if method.fanout and size.nodes * method.bits > _MANY_FLOATS:
                 startup.prefer_system_allocator()
             method.check()
             place = out if cluster.is_chief else None

@@ -15,6 +15,7 @@ from hashgnn_tf.data.times import are_positions, in_order_only, with_row_times, 
 from hashgnn_tf.errors import InputError
 from hashgnn_tf.files import atomic
 from hashgnn_tf.methods.base import Method, Size
+from hashgnn_tf.methods.earlier import UntunedPlus
 from hashgnn_tf.methods.table import DEFAULT, EARLIER, choose_method
 from hashgnn_tf.runs import folder
 from hashgnn_tf.runtime.progress import logger
@@ -78,7 +79,7 @@ def checked(settings: Settings, split: str | None, earlier: Recommender | None) 
         if split is not None:
             raise InputError("A warm start holds nothing out, so it takes no --split.")
         settings = {"method": earlier.info.get("method")} | settings
-        settings = choose_method(settings).inherited(earlier, settings)
+        settings = choose_method(settings).inherited(earlier, _for_cluster(settings))
     settings = _for_cluster(settings)
     method = choose_method(settings)
     if method.use_time and split == "random":
@@ -105,7 +106,7 @@ def for_training(
     Returns:
         The plan.
     """
-    size = Size.of(data)
+    size, settings = Size.of(data), _as_begun(settings, _stored_recipe(out))
 
     def timeless(method: Method) -> Plan:
         return Plan(
@@ -121,8 +122,8 @@ def for_training(
         return Plan(method, Parts(data, data), (start,))
     if plan := _left_by_an_earlier_version(settings, size, timeless, out):
         return plan
-    if method.uses_order and (then := _begun_without_order(out)):
-        settings = then | settings
+    if method.uses_order and _begun_without_order(out):
+        settings = {"order": False} | settings
         method = choose_method(settings, size)
     parts = None if split == "random" else _in_order(method, data) or _over_time(method, data)
     return _settled(settings, size, parts, timeless)
@@ -143,7 +144,7 @@ def for_experiment(split: Split, settings: Settings, out: atomic.StrPath | None)
         InputError: If time is to be used with a random test part.
     """
     size, test = Size.of(split.train), (split.test.fingerprint(),)
-    settings = _for_cluster(settings)
+    settings = _as_begun(_for_cluster(settings), _stored_recipe(out, finished=True))
 
     def timeless(method: Method) -> Plan:
         return Plan(
@@ -153,9 +154,6 @@ def for_experiment(split: Split, settings: Settings, out: atomic.StrPath | None)
     method = _chosen(settings, split.train)
     if plan := _left_by_an_earlier_version(settings, size, timeless, out, finished=True):
         return plan
-    if method.uses_order and "refit" in (then := _begun_without_order(out, finished=True)):
-        settings = then | settings
-        method = choose_method(settings, size)
     if split.past is None and method.use_time:
         raise InputError("use_time needs a test by time. Give --split=time.")
     timed = None
@@ -244,19 +242,23 @@ def has_sessions_as_users(data: Interactions) -> bool:
     )
 
 
-def _begun_without_order(out: atomic.StrPath | None, finished: bool = False) -> Settings:
-    """The settings that spell out the old defaults, if `out` holds a run without order.
-
-    All runs of release 0.2 are such, and so are those of large logs that were not tuned.
-    """
+def _stored_recipe(out: atomic.StrPath | None, finished: bool = False) -> Settings:
     journal = folder.read_journal(atomic.as_path(out)) if out else {}
     usable = journal and (finished or not journal["finished"])
-    recipe = journal["identity"].get("recipe", {}) if usable else {}
-    if "refit_share" not in recipe or recipe.get("order", False) is not False:
-        return {}
-    untuned = recipe["fanout"] and not recipe["tuned"] and "thinning" not in recipe
-    kept = ("neighbours", "refit", "temperature") if untuned else ()
-    return {"order": False} | {name: recipe[name] for name in kept}
+    return journal["identity"].get("recipe", {}) if usable else {}
+
+
+def _begun_without_order(out: atomic.StrPath | None) -> bool:
+    """Whether `out` holds an unfinished run without order, as all runs of release 0.2 are."""
+    return "refit_share" in (recipe := _stored_recipe(out)) and recipe.get("order", False) is False
+
+
+def _as_begun(settings: Settings, recipe: Settings) -> Settings:
+    """A run on a large log keeps its defaults, if it began before such logs were tuned."""
+    large = recipe.get("refit_share") and recipe["batches"] == UntunedPlus.if_large["batches"]
+    if large and "thinning" not in recipe and settings.get("method", DEFAULT) == DEFAULT:
+        return settings | {"method": UntunedPlus()}
+    return settings
 
 
 def _over_time(method: Method, data: Interactions) -> Parts | None:

@@ -5,11 +5,13 @@ system keeps such an array in memory while there is room, and otherwise on the d
 """
 
 import contextlib
+import functools
 import mmap
+import os
 import sys
-import tempfile
 import threading
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 
 import numpy as np
 
@@ -28,18 +30,37 @@ def maps(numbers: int) -> bool:
         numbers: As for `mapped`.
 
     Returns:
-        True on Linux, for `MANY` numbers or more.
+        True for `MANY` numbers or more, on Linux, if there is a folder for the files.
     """
-    return numbers >= MANY and sys.platform == "linux"
+    return numbers >= MANY and sys.platform == "linux" and bool(_folder(os.environ.get("TMPDIR")))
+
+
+@functools.cache
+def _folder(asked: str | None) -> str:
+    """The first that is on a disk and can hold files without names, or an empty string."""
+    mounts = [line.split() for line in Path("/proc/mounts").read_text().splitlines()]
+    in_memory = [place for _, place, kind, *_ in mounts if kind in ("tmpfs", "ramfs")]
+    devices = {os.stat(place).st_dev for place in in_memory if os.path.exists(place)}
+    for folder in (folders := [asked] if asked else ["/tmp", "/var/tmp"]):
+        with contextlib.suppress(OSError):
+            os.close(os.open(folder, os.O_TMPFILE | os.O_RDWR))
+            if os.stat(folder).st_dev not in devices:
+                return folder
+    logger.warning(
+        "Large arrays are held in memory, since %s is no writable folder on a local disk. TMPDIR "
+        "chooses another.",
+        " or ".join(folders),
+    )
+    return ""
 
 
 @contextlib.contextmanager
 def mapped(numbers: int | None = None) -> Iterator[None]:
     """Maps the large arrays that this thread makes in the block.
 
-    The files are in the folder for temporary files, which `TMPDIR` sets. They have no names, so
-    they vanish with their arrays or with the process. An array for which there is no room there is
-    held in memory.
+    The files are in `TMPDIR`, or else in /tmp or /var/tmp. They have no names, so they vanish with
+    their arrays or with the process. An array for which there is no room there is held in memory.
+    A forked process shares the arrays, and gets no copy when it writes to one.
 
     Args:
         numbers: The size of the largest array that the block is expected to make, such as the rows
@@ -50,7 +71,7 @@ def mapped(numbers: int | None = None) -> Iterator[None]:
         return
     from hashgnn_tf.runtime import file_allocator
 
-    folder, refused = tempfile.gettempdir(), file_allocator.refusals()
+    folder, refused = _folder(os.environ.get("TMPDIR")), file_allocator.refusals()
     with file_allocator.installed(folder):
         yield
     set_aside()

@@ -10,6 +10,9 @@ import functools
 import logging
 import math
 import os
+import signal
+import sys
+import threading
 from collections.abc import Iterator
 
 from hashgnn_tf.backend import tf
@@ -72,6 +75,9 @@ def connect(chief: Task) -> tf.distribute.Strategy:
     strategy = tf.distribute.ParameterServerStrategy(resolver, partitioner)
     tf.get_logger().addFilter(_is_no_report_of_a_failure)
     atexit.register(_dismiss, chief)
+    unhandled = signal.getsignal(signal.SIGTERM) is signal.SIG_DFL
+    if unhandled and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # To dismiss them.
     return strategy
 
 

@@ -1,6 +1,5 @@
 import logging
 import sys
-import tempfile
 
 import numpy as np
 import pandas as pd
@@ -9,6 +8,7 @@ import pytest
 import hashgnn_tf as hg
 from hashgnn_tf.data.reading import text_columns
 from hashgnn_tf.runtime import scratch
+from tests.faults import files_of_at_most
 from tests.helpers import python
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="Arrays are mapped on Linux alone.")
@@ -57,15 +57,21 @@ def test_an_error_outlives_the_arrays_that_it_frees(held):
     assert held() == 0
 
 
-def test_without_a_folder_arrays_take_memory(held, tmp_path, monkeypatch, caplog):
-    from hashgnn_tf.runtime import file_allocator
-
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "gone"))
-    file_allocator._context[file_allocator._REFUSALS] = 0
+@pytest.mark.parametrize("folder", ["/no/such/folder", "/dev/shm"])
+def test_without_a_folder_on_a_disk_arrays_take_memory(held, monkeypatch, caplog, folder):
+    monkeypatch.setenv("TMPDIR", folder)
+    scratch._folder.cache_clear()
     with caplog.at_level(logging.WARNING), scratch.mapped():
         array = np.ones(FLOATS)
+    assert (held(), array.sum(), scratch.maps(10**9)) == (0, FLOATS, False)
+    assert f"{folder} is no writable folder on a local disk" in caplog.text
+
+
+def test_an_array_without_room_on_the_disk_takes_memory(held, caplog):
+    with caplog.at_level(logging.WARNING), files_of_at_most(100), scratch.mapped():
+        array = np.ones(FLOATS)
     assert (held(), array.sum()) == (0, FLOATS)
-    assert "gone had no room" in caplog.text
+    assert "had no room for some large arrays" in caplog.text
 
 
 @pytest.mark.slow

@@ -76,17 +76,33 @@ def test_a_large_log_is_tuned_on_a_sample_and_gets_a_ranker(large, monkeypatch, 
 
 
 @pytest.mark.parametrize("command", ["train", "experiment"])
-def test_a_large_run_that_began_untuned_keeps_its_plan(large, planted, tmp_path, command):
-    def plan(out, **settings):
+@pytest.mark.parametrize("given", [{}, {"order": False}, {"order": True}, {"encoder": "sage"}])
+def test_a_large_run_that_began_untuned_keeps_its_plan(large, planted, tmp_path, command, given):
+    def plan(out):
         if command == "train":
-            return planning.for_training(planted, settings, None, None, out)
-        return planning.for_experiment(paper_split(planted), settings, out)
+            return planning.for_training(planted, given, None, None, out)
+        return planning.for_experiment(paper_split(planted), given, out)
 
-    today = plan(None)
-    then = dataclasses.replace(today.method, tuned=(), refit=False, neighbours=False, order=False)
-    earlier = today._replace(method=then).identity()
+    today, then = plan(None), {"tuned": (), "refit": False, "neighbours": False, "order": False}
+    earlier = today._replace(method=dataclasses.replace(today.method, **then | given)).identity()
     del earlier["recipe"]["thinning"], earlier["recipe"]["parameter_servers"]
     journal = {"identity": earlier, "finished": False}
     with mock.patch.object(folder, "read_journal", return_value=journal):
-        assert folder.is_same(earlier, plan(tmp_path).identity())
+        resumed = plan(tmp_path)
+    assert folder.is_same(earlier, resumed.identity())
+    assert resumed.method.fanouts == [32, 8]
     assert not folder.is_same(earlier, today.identity())
+
+
+@pytest.mark.slow
+def test_the_whole_log_says_whether_order_can_be_learned(large, monkeypatch):
+    from hashgnn_tf.runs import contest
+
+    monkeypatch.setattr(samples, "MOST_USERS", 300)
+    monkeypatch.setattr(plus, "_LEAST_ORDERED", 5000)
+    monkeypatch.setattr(contest, "_fit", lambda method, name, *_: name)
+    rows = walks()
+    sessions = pd.DataFrame({"session": rows.users, "item": rows.items}).sort_values("session")
+    method, parts, _ = planning.for_training(hg.read_interactions(sessions), {}, None, None, None)
+    assert len(samples.dense_sample(parts, 0).train) < 5000
+    assert contest.best_fit(method, parts, folder.RunFolder()) == contest.RIVAL

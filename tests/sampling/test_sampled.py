@@ -92,7 +92,7 @@ def test_a_sample_of_every_edge_gives_the_whole_graphs_states_and_gradients(mode
 
 
 def test_chunked_propagation_is_exact(model, planted, monkeypatch):
-    monkeypatch.setattr(exact, "_CHUNK_NODES", 130)
+    monkeypatch.setattr(exact, "_CHUNK_FLOATS", 130 * 32)
     thinned = planted.select(planted.items != 3)
     everyone = {name: np.arange(len(planted.ids(name))) for name in NODE_SETS}
     found = exact.exact_outputs(model[0], thinned, everyone)

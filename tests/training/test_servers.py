@@ -89,6 +89,8 @@ graph = step.get_concrete_function(method.draw(data, method.batching()).element_
 reads = [op.outputs[0] for op in graph.get_operations() if op.type == "ReadVariableOp"]
 whole = [one.name for one in reads if one.shape.rank and one.consumers()]
 model = hg.train(data, order=True, bits=16, epochs=1, temperature=0.25, refit=False)
+warm = hg.train(data, warm_start=hg.train(data, order=False, bits=16, epochs=1, temperature=0.25))
+assert warm.info["warm"]
 print("found", json.dumps([floats, whole, data.user_count + data.item_count]))
 """
     command = ["-c", SMALL_SHARDS + script]

@@ -136,8 +136,12 @@ def capped(folder: Path, flags: ClusterFlags) -> dict[str, Any]:
         "one_process": codes,
         "seconds": seconds,
         "held_gib": held.peak_gib,
-        "recall@20": hg.evaluate(model, test, ks=[20])["hierarchical"]["recall@20"],
+        "recall@20": _recall(model, test),
     }
+
+
+def _recall(model: hg.Recommender, test: hg.Interactions) -> float:
+    return hg.evaluate(model, test, ks=[20], searches="hierarchical")["hierarchical"]["recall@20"]
 
 
 def benchmark(flags: ClusterFlags, place: DataDir) -> None:

@@ -42,10 +42,12 @@ TABLES: dict[str, Table] = {
         *(speed.query, speed.search, speed.search_more, speed.search_latency),
         *(speed.training, speed.server),
         *(events.replay, events.replay_cost, events.events, events.kills),
-        *(large.scale, large.scale_recall),
+        *(large.scale, large.scale_recall, large.sessions),
+        *(large.cluster, large.cluster_faults, large.cluster_cap),
     )
 } | {
     "default_runs": recall.default_runs,
+    "billion": large.billion,
     "default_query": speed.default_query,
     "latency": speed.latency,
     "speed_in_brief": speed.speed_in_brief,

@@ -26,6 +26,11 @@ _FAREWELL_MILLISECONDS = 3000
 _finished: list[bool] = []  # For each run of the chief, whether it has come to its end.
 
 
+class _Coordinator(tf.distribute.coordinator.ClusterCoordinator):
+    def __del__(self) -> None:
+        """Its threads end with the process. Stopping them would wait for every lost worker."""
+
+
 def serve(own: Task) -> bool:
     """Serves as a worker or a parameter server, until the chief ends.
 
@@ -73,6 +78,7 @@ def connect(chief: Task) -> tf.distribute.Strategy:
     )
     partitioner = functools.partial(shard_counts, servers=len(chief.cluster["ps"]))
     strategy = tf.distribute.ParameterServerStrategy(resolver, partitioner)
+    _Coordinator(strategy)  # A strategy keeps its first coordinator, and hands that to everyone.
     tf.get_logger().addFilter(_is_no_report_of_a_failure)
     atexit.register(_dismiss, chief)
     unhandled = signal.getsignal(signal.SIGTERM) is signal.SIG_DFL

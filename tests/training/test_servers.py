@@ -9,7 +9,7 @@ import hashgnn_tf as hg
 from hashgnn_tf.training import cluster
 from tests.helpers import ENVIRONMENT, pairs_of
 
-SETTINGS = {"bits": 32, "epochs": 24, "temperature": 0.25}
+SETTINGS = {"bits": 32, "epochs": 32, "temperature": 0.25}
 # The test's tables are small, and must be sharded all the same.
 SMALL_SHARDS = """
 from hashgnn_tf.training import servers
@@ -39,10 +39,12 @@ def test_a_worker_rejoins_and_the_run_resumes_after_a_server_is_lost(split, tmp_
         before = saved_epoch(fit)
         tasks.start(first)
         tasks.start(second)
-        assert tasks.wait_for_checkpoint(fit, before) < SETTINGS["epochs"]
+        rejoined = tasks.wait_for_checkpoint(fit, before)
+        tasks.kill(second)
+        assert tasks.wait_for_checkpoint(fit, rejoined) < SETTINGS["epochs"]
         tasks.kill(("ps", 1))
         codes = tasks.exit_codes(300)
-        assert codes.pop(("ps", 1)) == -signal.SIGKILL
+        assert codes.pop(("ps", 1)) == codes.pop(second) == -signal.SIGKILL
         assert set(codes.values()) == {1}
         assert "Error: A parameter server was lost" in tasks.output()
         assert "Lost /job:worker/replica:0/task:1. The others go on" in tasks.output()
@@ -52,8 +54,11 @@ def test_a_worker_rejoins_and_the_run_resumes_after_a_server_is_lost(split, tmp_
     with pytest.raises(hg.InputError, match="it has parameter_servers=2"):
         hg.train(log, out=run, sampled=True, **SETTINGS)
     last = saved_epoch(fit)
-    with LocalCluster(command, tmp_path, workers=1, environment=ENVIRONMENT) as tasks:
-        assert set(tasks.exit_codes(300).values()) == {0}, tasks.output()
+    with LocalCluster(command, tmp_path, environment=ENVIRONMENT) as tasks:
+        tasks.wait_until(lambda: "Resuming from" in tasks.output())
+        tasks.kill(second)  # The refit and the end of the run must do without it.
+        codes = tasks.exit_codes(300)
+        assert (codes.pop(second), set(codes.values())) == (-signal.SIGKILL, {0}), tasks.output()
         assert f"Resuming from {fit}/ckpt-{last}" in tasks.output()
 
     def recall(model):

@@ -67,7 +67,7 @@ def cluster(rows: Rows) -> str:
     def line(title: str, seeds: list[Rows]) -> list[str]:
         ours, theirs = (fmean(one["hierarchical"] for one in some) for some in (seeds, alone))
         recalls = (spread((one[name] for one in seeds), 4) for name in ("hamming", "hierarchical"))
-        return [title, *recalls, f"{ours / theirs - 1:+.1%}"]
+        return [title, *recalls, "" if seeds is alone else f"{ours / theirs - 1:+.1%}"]
 
     header = ["Recall@20", "codes alone", "hierarchical", "to one process"]
     return markdown(header, (line(*run) for run in runs.items()))
@@ -99,8 +99,8 @@ def billion(results: Path) -> str:
     steps, dearer = _PASSES * _ROWS / step["pairs"], reached / step["nodes"]
     costs = step["sampling_cpu_seconds"], step["step_cpu_seconds"]
     sampling, stepping = (steps * dearer * cost / 3600 for cost in costs)
-    rest = run["cpu_seconds"] - _PASSES * run["pairs"] / step["pairs"] * sum(costs)
-    rest, traffic = rest * _ROWS / run["pairs"] / 3600, steps * reached * _ROW_BYTES * 2
+    rest = run["cpu_seconds"] * _ROWS / run["pairs"] / 3600
+    traffic = steps * reached * _ROW_BYTES * 2
     nodes = _USERS + _ITEMS
     return markdown(
         ["", "how it is worked out", "estimate"],
@@ -140,8 +140,8 @@ def billion(results: Path) -> str:
             ],
             [
                 "All else, on the chief",
-                "The measured run's other time, which grows with the log's rows.",
-                f"{rest:.0f} processor hours",
+                "Less for each row than the whole measured run took, steps included.",
+                f"under {rest:.0f} processor hours",
             ],
         ],
     )

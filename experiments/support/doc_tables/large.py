@@ -102,6 +102,7 @@ def billion(results: Path) -> str:
     rest = run["cpu_seconds"] * _ROWS / run["pairs"] / 3600
     traffic = steps * reached * _ROW_BYTES * 2
     nodes = _USERS + _ITEMS
+    chief = nodes * _ID_BYTES + _ROWS * _SORTING_BYTES + _ITEMS * _ROW_BYTES
     return markdown(
         ["", "how it is worked out", "estimate"],
         [
@@ -113,7 +114,7 @@ def billion(results: Path) -> str:
             [
                 "The chief's memory",
                 f"{_ID_BYTES} bytes an id, {_SORTING_BYTES} a row, and one table of the items",
-                f"{(nodes * _ID_BYTES + _ROWS * _SORTING_BYTES + _ITEMS * _ROW_BYTES) / 1e9:.0f} GB",
+                f"{chief / 1e9:.0f} GB",
             ],
             ["Steps", f"{_PASSES:g} passes, {step['pairs']:,} pairs at a time", f"{steps:,.0f}"],
             [

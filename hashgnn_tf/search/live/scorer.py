@@ -41,7 +41,7 @@ class LiveScorer(Scorer):
         self, tables: Tables, dial: float, job: str, counts: LiveCounts, weights: LiveWeights
     ) -> None:
         super().__init__(tables.items.embeddings, terms_of(tables, job), dial, job)
-        self._counts, self._weights, self.for_rerank = counts, weights, None
+        self._counts, self._weights, self._in_one_kernel = counts, weights, False
         of_items = np.arange(kernels.FEATURES) < kernels.ITEM_FEATURES
         self._dials = np.where(of_items, dial, 1).astype(np.float32)
 

@@ -71,7 +71,6 @@ class Scorer:
         biases: float32 [rows], the sum of the terms that are a number for each item.
         offsets: uint8 [rows], what those terms add to a Hamming distance.
         item_to_item: The terms that read a table from the history.
-        for_rerank: The `model` of the kernel `rerank`, or None if that cannot add up this score.
         slots: Lends the kernels their `slots`.
     """
 
@@ -93,9 +92,8 @@ class Scorer:
         self._everything = layout.as_plane(np.ones(len(biases), bool))
         self._tables = tuple(term.table.for_kernels for term in self.item_to_item)
         self.slots = Tallies(len(biases), np.int32)
-        self._settings, self.for_rerank = _settings_of(self.item_to_item), None
-        if self._tables and not isinstance(embeddings, QuantisedTable):
-            self.for_rerank = self._tables, self._settings, self.biases, self.product.table
+        self._in_one_kernel = bool(self._tables) and not isinstance(embeddings, QuantisedTable)
+        self._settings = _settings_of(self.item_to_item)
         self._exact_settings = _settings_of(self.item_to_item, 0)
         self._closed_settings = _settings_of(self.item_to_item, np.inf)
 
@@ -113,6 +111,13 @@ class Scorer:
         """
         return cls(tables.items.embeddings, terms_of(tables, job), dial, job)
 
+    @property
+    def for_rerank(self) -> tuple | None:
+        """The `model` of the kernel `rerank`, or None if that cannot add up this score."""
+        if not self._in_one_kernel:
+            return None
+        return self._tables, self._settings, self.biases, self.product.table
+
     def boosted(self, boosts: Boosts) -> Scorer:
         """Adds boosts to the scores, and to the offsets so that what they raise is a candidate.
 
@@ -125,8 +130,6 @@ class Scorer:
         other = copy.copy(self)
         other.offsets = _as_bytes(self.offsets + boosts.offsets)
         other.biases = read_only(self.biases + boosts.biases(self._job), np.float32)
-        if self.for_rerank is not None:
-            other.for_rerank = *self.for_rerank[:2], other.biases, self.product.table
         return other
 
     def inputs(self, queries: Queries) -> Inputs:
@@ -205,7 +208,7 @@ class Scorer:
         """
         lanes, shape = self._everything if lanes is None else lanes, (len(nearest), k)
         out = np.empty(shape, np.int64), np.empty(shape, np.float32)
-        if self.for_rerank is not None and k <= MOST_RESULTS and not exact:
+        if self._in_one_kernel and k <= MOST_RESULTS and not exact:
             self.slots.lend(rerank, self.for_rerank, *inputs, nearest, excluded, lanes, *out)
         else:
             scored = self.with_joiners(inputs, without_padding(nearest), excluded, lanes, exact)

@@ -11,6 +11,8 @@ import numpy as np
 from hashgnn_tf import limits
 from hashgnn_tf.errors import InputError
 from hashgnn_tf.runtime import scratch
+from hashgnn_tf.search.kernels.nodes import EPSILON as EPSILON
+from hashgnn_tf.search.kernels.nodes import shape_rows, squash_rows
 from hashgnn_tf.search.model.codes import pack_signs
 from hashgnn_tf.search.retrieval.code_search import CODE_SEARCHES
 from hashgnn_tf.settings import check_choice
@@ -21,7 +23,6 @@ JOBS = ("user", "history", "basket")  # The kinds of query, each of which has it
 CANDIDATES = 500
 SHORT_LIST, LONG_LIST = 10, 100  # The values of k for which validation chooses the candidates.
 ASYMMETRIC_WEIGHT = 1.1
-EPSILON = 1e-12  # Under a squared norm, as in tf.math.l2_normalize.
 
 
 class Nodes(NamedTuple):
@@ -195,18 +196,11 @@ class Scoring:
         Returns:
             The nodes.
         """
-        z, filtered = self._without_filter(values)
-        embeddings = z
-        if self.code_share:
-            signs = np.where(z >= 0, np.float32(1), np.float32(-1))
-            embeddings = (1 - self.code_share) * z + self.code_share * signs
-        if self.cosine:
-            embeddings = _unit(embeddings)
-        if self.filter_rank:
-            filtered = self.filter_weight * _unit(filtered) if users else filtered
-            embeddings = np.hstack([embeddings, filtered])
-        embeddings = np.where(values.any(axis=1, keepdims=True), embeddings, 0)  # No signal at all.
-        return Nodes(pack_signs(z), embeddings.astype(np.float32, copy=False), messages)
+        embeddings, bits = np.array(values, np.float32, order="C"), self._bits_of(values)
+        codes = pack_signs(embeddings[:, :bits])
+        filter_length = float(self.filter_weight) if users and self.filter_rank else math.nan
+        shape_rows(embeddings, bits, float(self.code_share), bool(self.cosine), filter_length)
+        return Nodes(codes, embeddings, messages)
 
     def search_for(self, search: str) -> str:
         """Tells which kind of search answers a query.
@@ -250,13 +244,12 @@ class Scoring:
         Returns:
             The `values` that `nodes` takes.
         """
-        x, filtered = self._without_filter(sums)
-        z = np.tanh(self.gain * x.shape[1] ** 0.5 * _unit(x))
-        return np.hstack([z, filtered]) if self.filter_rank else z
+        values = np.array(sums, np.float32, order="C")
+        squash_rows(values, self._bits_of(values), float(self.gain))
+        return values
 
-    def _without_filter(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        bits = values.shape[1] - self.filter_rank
-        return values[:, :bits], values[:, bits:]
+    def _bits_of(self, values: np.ndarray) -> int:
+        return int(values.shape[1] - self.filter_rank)
 
     def popularity(self, degrees: np.ndarray, trends: np.ndarray | None = None) -> np.ndarray:
         """Puts the items' counts on a log scale.
@@ -325,7 +318,3 @@ def _check_weights(weights: Mapping[str, object], least: float, most: float) -> 
             raise InputError(
                 f"{name} must be a number from {least:g} to {most:g}. Received: {value!r}"
             )
-
-
-def _unit(rows: np.ndarray) -> np.ndarray:
-    return rows / np.sqrt(np.maximum(np.einsum("nd,nd->n", rows, rows), EPSILON))[:, None]

@@ -92,7 +92,7 @@ def next_item_cases(
         places += np.where(
             from_past, (past_ends + later)[queries], len(past.items) + firsts[queries]
         )
-        return Cases(history_pairs(queries, items[places], len(asked), basket), wanted)
+        return Cases(history_pairs(items[places], lengths, basket), wanted)
 
     return cases(_LONGEST_HISTORY, False), cases(rng.integers(1, _MOST_SHOWN + 1, len(asked)), True)
 
@@ -116,8 +116,8 @@ def basket_cases(future: Sequences, most: int, rng: np.random.Generator) -> Case
     owners, sizes = baskets.row_of_each_value(), baskets.lengths()
     ranks = np.argsort(np.lexsort((rng.random(len(owners)), owners))) - baskets.starts[owners]
     shown = ranks < rng.integers(1, np.minimum(sizes, _MOST_SHOWN + 1))[owners]
-    pairs = history_pairs(owners[shown], baskets.values[shown], len(baskets), basket=True)
-    return Cases(pairs, baskets.keeping(~shown))
+    given = baskets.keeping(shown)
+    return Cases(history_pairs(given.values, given.lengths(), basket=True), baskets.keeping(~shown))
 
 
 def _steps(rows: Sequences) -> tuple[np.ndarray, np.ndarray]:

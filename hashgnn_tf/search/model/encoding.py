@@ -32,10 +32,7 @@ def encode(
     Returns:
         The nodes. Each passes on the mean of its neighbours' messages.
     """
-    rows, table = neighbours.values.astype(np.int64), messages
-    if isinstance(messages, QuantisedTable):
-        distinct, rows = np.unique(rows, return_inverse=True)
-        table = messages[distinct]
+    table, rows = _unpacked(messages, neighbours.values.astype(np.int64))
     factors = np.ones(len(rows), np.float32) if weights is None else np.array(weights, np.float32)
     sums = weighted_sums(read_only(table, np.float32), np.array(neighbours.starts), rows, factors)
     means = sums / np.maximum(neighbours.lengths(), 1).astype(np.float32)[:, None]
@@ -65,9 +62,17 @@ def encode_users(
     if order is None:
         return encode(pairs.seen, messages, scoring, True, interests)
     assert pairs.position is not None
-    latest = pairs.seen.keeping(kept := pairs.position < order.length)
-    sums = order.sums(latest.starts, messages[latest.values], pairs.position[kept])
+    table, rows = _unpacked(messages, pairs.seen.values)
+    sums = order.sums(pairs.seen.starts, table, pairs.position, rows)
     return scoring.nodes(scoring.squash(sums), sums, users=True)
+
+
+def _unpacked(messages: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A table of floats that has those rows, and their places in it."""
+    if not isinstance(messages, QuantisedTable):
+        return messages, rows
+    distinct, places = np.unique(rows, return_inverse=True)
+    return messages[distinct], places
 
 
 def recode_users(

@@ -5,7 +5,7 @@ import functools
 
 import numpy as np
 
-from hashgnn_tf.search.kernels.order import gated_sums
+from hashgnn_tf.search.kernels.order import ordered_sums
 from hashgnn_tf.search.model.quantised import read_only
 
 
@@ -34,19 +34,27 @@ class OrderEncoder:
         """The number of positions that count."""
         return len(self.gates)
 
-    def sums(self, starts: np.ndarray, messages: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    def sums(
+        self,
+        starts: np.ndarray,
+        messages: np.ndarray,
+        positions: np.ndarray,
+        rows: np.ndarray | None = None,
+    ) -> np.ndarray:
         """Encodes many histories.
 
         Args:
             starts: [histories + 1]. History h has the pairs `starts[h]:starts[h + 1]`.
             messages: float32 [pairs, bits], the message of each pair's item.
             positions: [pairs], the position of each pair. The pairs may come in any order.
+            rows: The row of `messages` for each pair, if that is a table of items instead.
 
         Returns:
             float32 [histories, bits]. An empty history gives zeros.
         """
-        arrays = np.array(starts, np.int64), read_only(messages, "f4"), np.array(positions, "i4")
-        return np.asarray(gated_sums(read_only(self.gates, np.float32), *arrays) @ self._matrices)
+        rows = np.arange(len(positions)) if rows is None else rows
+        pairs = np.array(starts, np.int64), np.array(rows, np.int64), np.array(positions, np.int32)
+        return ordered_sums(*self._weights, read_only(messages, np.float32), *pairs)
 
     def parts(self, messages: np.ndarray, positions: np.ndarray) -> np.ndarray:
         """Splits the sum of one history among its pairs.
@@ -64,5 +72,6 @@ class OrderEncoder:
         return np.asarray(parts * shares.astype(np.float32)[:, None])
 
     @functools.cached_property
-    def _matrices(self) -> np.ndarray:
-        return np.vstack([self.mix, self.last])
+    def _weights(self) -> tuple[np.ndarray, np.ndarray]:
+        matrices = np.vstack([self.mix, self.last])
+        return read_only(self.gates, np.float32), read_only(matrices, np.float32)

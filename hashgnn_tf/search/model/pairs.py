@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from hashgnn_tf.data.ragged import Ragged, pair_keys
 from hashgnn_tf.data.signals import net_weights
 from hashgnn_tf.data.times import LEAST_DATE
+from hashgnn_tf.search.kernels.order import distinct_items
 from hashgnn_tf.search.model.clock import clock_of
 from hashgnn_tf.search.model.events import SECOND, Events, microseconds
 from hashgnn_tf.search.scoring import Scoring
@@ -277,26 +279,22 @@ def summaries_of(pairs: Pairs, only_seen: Ragged | None) -> Events:
     )
 
 
-def history_pairs(owners: np.ndarray, items: np.ndarray, count: int, basket: bool = False) -> Pairs:
+def history_pairs(
+    items: np.ndarray, lengths: Sequence[int] | np.ndarray, basket: bool = False
+) -> Pairs:
     """Makes the pairs of histories. An item that is given twice holds only its last place.
 
     Args:
-        owners: The history of each entry, in rising order.
-        items: The item row of each entry. Each history comes oldest first.
-        count: The number of histories.
+        items: The histories' item rows end to end, each oldest first. Row -1 is skipped.
+        lengths: The length of each history.
         basket: Whether each history is a basket, whose items are all at position 0.
 
     Returns:
         The pairs, with their repeat counts and positions.
     """
-    keys, from_end, counts = np.unique(
-        pair_keys(owners, items)[::-1], return_index=True, return_counts=True
-    )
-    seen, later = Ragged.from_keys(keys, count), np.zeros(len(items), np.int32)
-    later[from_end] = 1
-    places = np.cumsum(later)[from_end] - 1 - (len(keys) - seen.starts[1:][keys >> 32])
-    position = (places * (not basket)).astype(np.int32)
-    return Pairs(seen, repeat_count=counts.astype(np.float32), position=position)
+    arrays = np.array(lengths, np.int64), np.array(items, np.int64)
+    starts, distinct, repeats, positions = distinct_items(*arrays, not basket)
+    return Pairs(Ragged(starts, distinct), repeat_count=repeats, position=positions)
 
 
 def fade(ages: np.ndarray, half_life: float) -> np.ndarray:

@@ -133,5 +133,6 @@ def warn_unknown(
         known: Whether each is known.
         stacklevel: As for `warnings.warn`.
     """
-    if unknown := dict.fromkeys(ids[place] for place in np.flatnonzero(np.logical_not(known))):
+    if np.count_nonzero(known) < len(known):
+        unknown = dict.fromkeys(ids[place] for place in np.flatnonzero(np.logical_not(known)))
         warnings.warn(f"{consequence}: {name_some(list(unknown))}.", UnknownIdWarning, stacklevel)

@@ -81,9 +81,7 @@ class Engine:
         Returns:
             A query for each.
         """
-        owners, listed = np.repeat(np.arange(len(lengths)), lengths), items >= 0
-        pairs = history_pairs(owners[listed], items[listed], len(lengths), job == "basket")
-        return self.queries_of(pairs, job)
+        return self.queries_of(history_pairs(items, lengths, job == "basket"), job)
 
     def continued(self, users: np.ndarray, items: np.ndarray, lengths: Sequence[int]) -> Queries:
         """Makes the queries of stored users with what they have just done.
@@ -99,12 +97,11 @@ class Engine:
         Returns:
             A query for each, of the job "history".
         """
-        events, listed = self.tables.counted_events, items >= 0
+        events = self.tables.counted_events
         earlier = Ragged(events.starts, events.items).take(users)
-        owners = np.repeat(np.arange(len(users)), lengths)[listed]
-        owners = np.append(earlier.row_of_each_value(), owners)
-        order, items = np.argsort(owners, kind="stable"), np.append(earlier.values, items[listed])
-        queries = self.queries_of(history_pairs(owners[order], items[order], len(users)), "history")
+        owners = np.append(earlier.row_of_each_value(), np.repeat(np.arange(len(users)), lengths))
+        items = np.append(earlier.values, items)[np.argsort(owners, kind="stable")]
+        queries = self.queries_of(history_pairs(items, earlier.lengths() + lengths), "history")
         return queries._replace(excluded=self.tables.excluded(users))
 
     def queries_of(self, pairs: Pairs, job: str) -> Queries:

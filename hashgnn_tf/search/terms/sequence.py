@@ -13,6 +13,7 @@ from hashgnn_tf.search.model.windows import Window, windowed_table
 from hashgnn_tf.search.terms.shapes import ItemToItemTerm
 
 _POSITIONS = 24  # Earlier items would add next to nothing, and would slow a long history.
+_BY_POSITION = np.append(1 / np.arange(1, _POSITIONS + 1), 0).astype(np.float32)
 
 
 def by_position(queries: Queries) -> np.ndarray:
@@ -24,7 +25,7 @@ def by_position(queries: Queries) -> np.ndarray:
     Returns:
         A weight for each seen item.
     """
-    return (queries.positions < _POSITIONS) / (queries.positions + np.float32(1))
+    return _BY_POSITION.take(queries.positions, mode="clip")
 
 
 class After(ItemToItemTerm):

@@ -4,8 +4,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from hashgnn_tf.data.ragged import Ragged, pair_keys
+from hashgnn_tf.data.ragged import Ragged
 from hashgnn_tf.errors import InputError
+from hashgnn_tf.search.kernels.lists import in_lists
 
 _USERS_AT_A_TIME = 4096
 
@@ -20,9 +21,8 @@ def find_hits(ranked: np.ndarray, relevant: Ragged) -> np.ndarray:
     Returns:
         bool [users, k], true where an entry is one of its user's relevant items.
     """
-    wanted = pair_keys(relevant.row_of_each_value(), relevant.values)
-    given = pair_keys(np.arange(len(ranked))[:, None], ranked)
-    return np.append(wanted, -2)[np.searchsorted(wanted, given)] == given
+    arrays = relevant.starts, relevant.values, ranked
+    return in_lists(*(np.array(array, np.int64, order="C") for array in arrays))
 
 
 def user_metrics(

@@ -60,6 +60,30 @@ def all_rising(starts: np.ndarray, values: np.ndarray) -> bool:
 
 
 @compiled()
+def in_lists(starts: np.ndarray, values: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """Looks up the entries of each row of a matrix in that row's list.
+
+    Args:
+        starts: Where each list starts.
+        values: The lists, end to end, each in rising order.
+        wanted: The matrix. A row beyond the lists has an empty one.
+
+    Returns:
+        A flag for each entry of the matrix.
+    """
+    found = np.zeros(wanted.shape, np.bool_)
+    for q in range(min(len(wanted), len(starts) - 1)):
+        own = values[starts[q] : starts[q + 1]]
+        for place in range(wanted.shape[1] if len(own) else 0):
+            low, length = 0, len(own)
+            while length > 1:
+                low += (own[low + length // 2] <= wanted[q, place]) * (length // 2)
+                length -= length // 2
+            found[q, place] = own[low] == wanted[q, place]
+    return found
+
+
+@compiled()
 def without_padding(padded: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Turns a matrix into lists.
 

@@ -29,7 +29,7 @@ def _rescale(row: np.ndarray, length: float) -> None:
     squares = np.float32(0)
     for column in range(len(row)):
         squares += row[column] * row[column]
-    factor = np.float32(length / np.sqrt(max(squares, EPSILON)))
+    factor = np.float32(length / np.sqrt(max(float(squares), EPSILON)))
     for column in range(len(row)):
         row[column] *= factor
 

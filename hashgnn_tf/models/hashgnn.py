@@ -10,6 +10,7 @@ from hashgnn_tf.layers.graph import ITEM, NODE_SETS, USER, States, states_of, wi
 from hashgnn_tf.layers.hash_layer import HashLayer
 
 Batch = Mapping[str, tf.Tensor]
+_OWN_PACKAGES = ("hashgnn_tf.", "tf_keras.src.metrics.", "tf_keras.src.layers.core.dense")
 
 
 class HashGNN(keras.Model):
@@ -121,6 +122,16 @@ class HashGNN(keras.Model):
         Returns:
             The epoch's running means of the losses and of the binariser's level.
         """
+        if self._has_foreign_parts():
+            return self._step(data)
+        # AutoGraph takes seconds to convert a step, and only a caller's own code may need it.
+        return tf.autograph.experimental.do_not_convert(self._step)(data)
+
+    def _has_foreign_parts(self) -> bool:
+        parts = self, self.objective, self.guidance, self.optimizer, *self.submodules
+        return not all(type(part).__module__.startswith(_OWN_PACKAGES) for part in parts)
+
+    def _step(self, data: Batch) -> dict[str, tf.Tensor]:
         step = tf.identity(self.optimizer.iterations)
         p = self.guidance(step)
         context = tf.distribute.get_replica_context()

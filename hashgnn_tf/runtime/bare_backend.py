@@ -5,6 +5,7 @@ from hashgnn_tf.runtime import installed, startup
 __all__ = ["tf"]
 
 installed.check_tensorflow()
+startup.prefer_one_dnn()
 with startup.without_start_up_noise():
     import tensorflow as tf
 

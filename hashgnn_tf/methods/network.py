@@ -36,7 +36,8 @@ class Network(Method):
         batches: The number of steps in an epoch, unless `batch_size` is given or reaches a bound.
         network_rate: The factor on `learning_rate` for the encoder and the hash layer. It is small
             because a change to a shared weight moves every node.
-        beta_2: The decay rate of Adam's second moments.
+        beta_1: The decay rate of Adam's first moments.
+        beta_2: The decay rate of its second moments.
         watched: Whether a fit is validated as it goes, which takes a copy of the weights.
         checks: The approximate number of times that a fit is validated and saved.
     """
@@ -49,6 +50,7 @@ class Network(Method):
     steps: int = 960
     batches: int = 24
     network_rate: float = 0.1
+    beta_1: float = 0.9
     beta_2: float = 0.95
     watched: bool = True
 
@@ -144,10 +146,8 @@ class Network(Method):
             graph = None if self.fanout else layers.build_graph(data)
             model = self.model_type()(graph=graph, seed=self.seed, **self.parts(data, steps))
             model(self.small_sample(data) if graph is None else graph)
-        rates = self.rate(steps), self.network_rate
-        model.compile(
-            optimizer=optimizer.optimizer_for(model, *rates, self.weight_decay, self.beta_2)
-        )
+        rates = self.rate(steps), self.network_rate, self.weight_decay
+        model.compile(optimizer=optimizer.optimizer_for(model, *rates, self.beta_2, self.beta_1))
         return model
 
     def small_sample(self, data: Interactions) -> Any:

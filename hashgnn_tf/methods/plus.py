@@ -39,6 +39,7 @@ from hashgnn_tf.tuning.validation import Validator
 _DEPTH_MUST_GAIN = 1.01  # Every layer slows every step, and short trials flatter depth.
 _FIRST_TEMPERATURES = (0.09, 0.135)  # Where trials start, on a sparse and on a dense log.
 _TRIAL_SHARE = 0.125
+_LEAST_COSTLY = 500_000  # Pairs. With fewer, the steps are not most of a run's time.
 _GOING_ON_RATE = 0.4
 _LEAST_ORDERED, _LEAST_BATCH = 20_000, 64  # Rows that follow another: unasked, and if asked.
 _MOST_ORDER_EPOCHS = 6
@@ -54,6 +55,9 @@ class HashGNNPlus(Guided):
         guided_share: p reaches its end after this share of the steps.
         refit_share: The refit goes on from the validated weights, for this share of their epochs.
             With 0 it starts again.
+        negative_weight: See `models.SampledSoftmax`.
+        if_costly: The defaults where a step on the whole graph is slow: fewer and cheaper steps.
+            They hold only together, so a caller who sets a part of the schedule gets none of them.
     """
 
     temperature: float = number(
@@ -74,6 +78,7 @@ class HashGNNPlus(Guided):
     refit_share: float = 0.33
     weigh_users: bool = True
     mask_own: bool = True
+    negative_weight: float = 1.0
 
     encoder: str | Callable[[], Any] = "light_gcn"
     depth: int = 2
@@ -93,6 +98,14 @@ class HashGNNPlus(Guided):
     if_sampled: ClassVar = {"depth": 2, "learning_rate": 0.1, "weight_decay": 3.0}
     # The second hop is most of a step's cost, and little of its recall.
     if_large: ClassVar = {"batches": 200, "graph_filter": False, "thinning": 16}
+    if_costly: ClassVar = {
+        "steps": 96,
+        "learning_rate": 0.07,
+        "weight_decay": 2.0,
+        "beta_1": 0.7,
+        "negatives": 512,
+        "negative_weight": 4.0,
+    }
     ladders: ClassVar = {
         "temperature": (0.05, 0.07, 0.09, 0.11, 0.135, 0.165, 0.2, 0.25, 0.32, 0.4, 0.5),
         "depth": (2, 3, 4, 6, 8),
@@ -105,7 +118,9 @@ class HashGNNPlus(Guided):
             "features": self.features(data),
             "encoder": self.encoder_layer(),
             "hash_layer": self.hash_layer(),
-            "objective": models.SampledSoftmax(temperature=self.temperature),
+            "objective": models.SampledSoftmax(
+                temperature=self.temperature, negative_weight=self.negative_weight
+            ),
             "guidance": schedule.GuidanceSchedule(
                 self.p_start, self.p_end, round(steps * self.guided_share)
             ),
@@ -161,7 +176,16 @@ class HashGNNPlus(Guided):
         elif size is not None:
             implied["graph_filter"] = size.is_dense  # Elsewhere it never gained.
             temperature = _FIRST_TEMPERATURES[size.is_dense]
+            if "fanout" not in implied and self._may_shorten(given, size):
+                implied |= self.if_costly
         return implied | {"temperature": temperature * min(1, 64 / self.bits) ** 0.25}
+
+    def _may_shorten(self, given: Mapping[str, Any], size: Size) -> bool:
+        # A warm start gives the negatives of the earlier model, and so keeps its schedule.
+        others = {name for name, value in given.items() if value != self.if_costly.get(name)}
+        own_schedule = others & {"epochs", "batch_size", *self.if_costly}
+        as_tuned = self.kind.linear and self.steps == HashGNNPlus.steps and not own_schedule
+        return as_tuned and size.pairs >= _LEAST_COSTLY and not size.is_dense
 
     def tune(self, trial: Callable[[Self], float], least_gain: float = 1.0) -> Self:
         """Searches in short trials.

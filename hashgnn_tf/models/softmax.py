@@ -1,5 +1,6 @@
 """The objective of `hashgnn_plus`."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,8 +14,8 @@ from hashgnn_tf.models.products import log_sum_exp, pair_products
 class SampledSoftmax(keras.layers.Layer):
     """A softmax loss over the positive item and some sampled negatives.
 
-    The loss of a pair is -log(e^s(u, i) / (e^s(u, i) + sum_j e^s(u, j))), where s is the cosine
-    divided by the temperature.
+    The loss of a pair is -log(e^s(u, i) / (e^s(u, i) + w sum_j e^s(u, j))), where s is the cosine
+    divided by the temperature, and w is the weight of a negative.
 
     The negatives j are shared by a group of users, so the sum is taken once per user and not once
     per pair. That makes a very large batch cost little more than a small one.
@@ -25,19 +26,26 @@ class SampledSoftmax(keras.layers.Layer):
 
     Args:
         temperature: What the cosines are divided by.
+        negative_weight: How many negatives each one stands for. Above 1, pairs that already rank
+            well among a small sample keep more of their gradient.
         **kwargs: Passed on to the base class, such as `name`.
 
     Raises:
-        InputError: If the temperature is so low that the sums could overflow.
+        InputError: If the temperature is so low that the sums could overflow, or the weight
+            is not above zero.
     """
 
     loss_names = ("loss",)
 
-    def __init__(self, *, temperature: float = 0.1, **kwargs: Any) -> None:
+    def __init__(
+        self, *, temperature: float = 0.1, negative_weight: float = 1.0, **kwargs: Any
+    ) -> None:
         super().__init__(**kwargs)
         if not temperature >= LEAST_TEMPERATURE:
             raise InputError(f"temperature must be {LEAST_TEMPERATURE} or more: {temperature}")
-        self.temperature = temperature
+        if not 0 < negative_weight < math.inf:
+            raise InputError(f"negative_weight must be above zero. Received: {negative_weight!r}")
+        self.temperature, self.negative_weight = temperature, negative_weight
 
     def call(
         self, user_codes: tf.Tensor, item_codes: tf.Tensor, batch: Mapping[str, tf.Tensor]
@@ -56,7 +64,7 @@ class SampledSoftmax(keras.layers.Layer):
         positive = pair_products(users, items, batch["user"], batch["item"])
         negatives = tf.gather(items, batch["negatives"]) / self.temperature
         rest = tf.gather(log_sum_exp(users, negatives, batch["own"]), batch["user"])
-        losses = tf.nn.softplus(rest - positive / self.temperature)
+        losses = tf.nn.softplus(rest + math.log(self.negative_weight) - positive / self.temperature)
         return {"loss": tf.reduce_mean(batch["weight"] * losses)}
 
     def get_config(self) -> dict[str, Any]:
@@ -65,4 +73,5 @@ class SampledSoftmax(keras.layers.Layer):
         Returns:
             The arguments of its constructor.
         """
-        return {**super().get_config(), "temperature": self.temperature}
+        own = {"temperature": self.temperature, "negative_weight": self.negative_weight}
+        return {**super().get_config(), **own}

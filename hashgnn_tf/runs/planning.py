@@ -16,7 +16,8 @@ from hashgnn_tf.errors import InputError
 from hashgnn_tf.files import atomic
 from hashgnn_tf.methods.base import Method, Size
 from hashgnn_tf.methods.earlier import UntunedPlus
-from hashgnn_tf.methods.table import DEFAULT, EARLIER, choose_method
+from hashgnn_tf.methods.plus import HashGNNPlus
+from hashgnn_tf.methods.table import DEFAULT, EARLIER, choose_method, find_method
 from hashgnn_tf.runs import folder
 from hashgnn_tf.runtime.progress import logger
 from hashgnn_tf.search.recommender import Recommender
@@ -254,10 +255,16 @@ def _begun_without_order(out: atomic.StrPath | None) -> bool:
 
 
 def _as_begun(settings: Settings, recipe: Settings) -> Settings:
-    """A run on a large log keeps its defaults, if it began before such logs were tuned."""
-    large = recipe.get("refit_share") and recipe["batches"] == UntunedPlus.if_large["batches"]
-    if large and "thinning" not in recipe and settings.get("method", DEFAULT) == DEFAULT:
+    """A run of `hashgnn_plus` keeps the defaults with which an earlier version began it."""
+    name = settings.get("method") or DEFAULT
+    if not recipe.get("refit_share") or not isinstance(find_method(name), HashGNNPlus):
+        return settings
+    large = recipe.get("batches") == UntunedPlus.if_large["batches"]
+    if large and "thinning" not in recipe and name == DEFAULT:
         return settings | {"method": UntunedPlus()}
+    decay = HashGNNPlus.weight_decay
+    if recipe.get("weight_decay") == decay and settings.get("weight_decay") is None:
+        return settings | {"weight_decay": decay}  # Giving it keeps the longer schedule.
     return settings
 
 

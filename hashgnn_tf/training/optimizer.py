@@ -17,7 +17,8 @@ class FusedAdamW(keras.optimizers.Optimizer):
     Args:
         learning_rate: A number, or a Keras schedule.
         weight_decay: The decoupled weight decay.
-        beta_2: The decay rate of Adam's second moments.
+        beta_1: The decay rate of Adam's first moments.
+        beta_2: The decay rate of its second moments.
         slow: Variables that learn at `slow_share` of the rate.
         slow_share: The factor on the learning rate of the `slow` variables.
         by_row: Tables whose gradients hold some distinct rows; a step touches no others. They take
@@ -25,7 +26,6 @@ class FusedAdamW(keras.optimizers.Optimizer):
             decays in proportion to its step, so a faint gradient does not wear it away.
     """
 
-    _BETA_1 = 0.9
     _EPSILON = 1e-10  # A mean over a large batch gives each row a very small gradient.
 
     def __init__(
@@ -33,6 +33,7 @@ class FusedAdamW(keras.optimizers.Optimizer):
         learning_rate: Any,
         weight_decay: float = 0.0,
         *,
+        beta_1: float = 0.9,
         beta_2: float = 0.999,
         slow: Iterable[tf.Variable] = (),
         slow_share: float = 1.0,
@@ -42,7 +43,7 @@ class FusedAdamW(keras.optimizers.Optimizer):
         logging.getLogger("absl").addFilter(_is_no_legacy_advice)
         super().__init__(name="FusedAdamW", weight_decay=weight_decay or None, jit_compile=False)
         self._learning_rate = self._build_learning_rate(learning_rate)
-        self._beta_2 = beta_2
+        self._betas = beta_1, beta_2
         self._shares = {self._var_key(variable): slow_share for variable in slow}
         self._by_row = {self._var_key(table) for table in by_row}
 
@@ -77,7 +78,7 @@ class FusedAdamW(keras.optimizers.Optimizer):
             self._update_rows(gradient, variable, self._squares[key])
             return
         step = tf.cast(self.iterations + 1, tf.float32)
-        first, second = self._BETA_1, self._beta_2
+        first, second = self._betas
         share = self._shares.get(key, 1.0)
         tf.raw_ops.ResourceApplyAdam(
             var=variable.handle,
@@ -116,7 +117,12 @@ def _is_no_legacy_advice(record: logging.LogRecord) -> bool:
 
 
 def optimizer_for(
-    model: HashGNN, rate: Any, network_rate: float, weight_decay: float, beta_2: float
+    model: HashGNN,
+    rate: Any,
+    network_rate: float,
+    weight_decay: float,
+    beta_2: float,
+    beta_1: float = 0.9,
 ) -> FusedAdamW:
     """Makes the optimizer of a model, in which only the input vectors decay.
 
@@ -127,6 +133,7 @@ def optimizer_for(
             rate, because it has far to move.
         weight_decay: The decoupled weight decay of the input vectors.
         beta_2: The decay rate of Adam's second moments.
+        beta_1: The decay rate of its first moments.
 
     Returns:
         The optimizer, with its slot variables created.
@@ -138,8 +145,9 @@ def optimizer_for(
         tables = [one for table in model.features.tables.values() for one in shards_of(table)]
         decayed = []
         slow += model.features.trainable_weights
+    betas = {"beta_1": beta_1, "beta_2": beta_2}
     optimizer = FusedAdamW(
-        rate, weight_decay, beta_2=beta_2, slow=slow, slow_share=network_rate, by_row=tables
+        rate, weight_decay, **betas, slow=slow, slow_share=network_rate, by_row=tables
     )
     decays = {weight.ref() for weight in decayed}
     optimizer.exclude_from_weight_decay([w for w in model.weights if w.ref() not in decays])

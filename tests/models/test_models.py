@@ -8,6 +8,7 @@ from hashgnn_tf import InputError, layers, models
 from hashgnn_tf.backend import keras, tf
 from hashgnn_tf.layers.binarisers import bernoulli_mask
 from hashgnn_tf.methods.table import METHODS
+from hashgnn_tf.training.optimizer import FusedAdamW
 from tests.helpers import batches_of
 
 pytestmark = pytest.mark.slow
@@ -59,7 +60,8 @@ def test_other_binarisers_are_annealed(planted, method, level, end):
     assert history.history[level] == pytest.approx(np.geomspace(1, end, 5))
 
 
-def test_the_softmax_and_its_gradients_equal_the_plain_form():
+@pytest.mark.parametrize("copies", [1, 3])
+def test_the_softmax_and_its_gradients_equal_the_plain_form(copies):
     rng = np.random.default_rng(0)
     users, items = (tf.Variable(rng.standard_normal((n, 8), np.float32)) for n in (5, 7))
     batch = {
@@ -70,20 +72,38 @@ def test_the_softmax_and_its_gradients_equal_the_plain_form():
         "own": tf.constant([[3, 0], [1, 0], [1, 1], [1, 2]]),  # User 1 has every negative.
     }
     with tf.GradientTape(persistent=True) as tape:
-        fast = models.SampledSoftmax(temperature=0.2)(users, items, batch)["loss"]
+        softmax = models.SampledSoftmax(temperature=0.2, negative_weight=copies)
+        fast = softmax(users, items, batch)["loss"]
         scores = tf.math.l2_normalize(users, 1) @ tf.transpose(tf.math.l2_normalize(items, 1)) / 0.2
         negative = tf.gather(scores, tf.gather(batch["negatives"], [0, 1, 0, 1, 0]), batch_dims=1)
         negative = tf.gather(
             negative - tf.scatter_nd(batch["own"], [1e4] * 4, [5, 3]), batch["user"]
         )
         positive = tf.gather_nd(scores, tf.stack([batch["user"], batch["item"]], 1))
-        logits = tf.concat([positive[:, None], negative], 1)
+        logits = tf.concat([positive[:, None], *[negative] * copies], 1)
         plain = -tf.reduce_mean(batch["weight"] * tf.nn.log_softmax(logits)[:, 0])
     assert float(fast) == pytest.approx(float(plain), rel=1e-5)
     for table in (users, items):
         np.testing.assert_allclose(
             tape.gradient(fast, table), tape.gradient(plain, table), atol=1e-5
         )
+
+
+class BranchingLoss(keras.layers.Layer):
+    def call(self, users, items, batch):
+        loss = tf.reduce_mean(users) + tf.reduce_mean(items)
+        if loss < 0:  # On a tensor, so it needs AutoGraph.
+            loss = -loss
+        return loss
+
+
+def test_a_callers_own_layer_may_branch_on_tensors(planted):
+    recipe = dataclasses.replace(METHODS["hashgnn_plus"], bits=8, epochs=1, batch_size=len(planted))
+    parts = recipe.parts(planted, 1) | {"objective": BranchingLoss()}
+    model = models.HashGNN(graph=layers.build_graph(planted), **parts)
+    model.compile(FusedAdamW(0.1))
+    fit = model.fit(batches_of(recipe, planted), steps_per_epoch=1, verbose=0)
+    assert fit.history["loss"][0] > 0
 
 
 @pytest.mark.parametrize("p", [0.0, 0.3, 1.0])

@@ -11,9 +11,10 @@ from hashgnn_tf.tuning.grids import search_grid
 from hashgnn_tf.tuning.judge import bit_balance
 
 
-def test_the_fused_optimizer_equals_keras():
-    results = []
-    for optimizer in FusedAdamW(0.1, 0.3), keras.optimizers.AdamW(0.1, 0.3, epsilon=1e-10):
+@pytest.mark.parametrize("more", [{}, {"beta_1": 0.7}])
+def test_the_fused_optimizer_equals_keras(more):
+    results, theirs = [], keras.optimizers.AdamW(0.1, 0.3, epsilon=1e-10, **more)
+    for optimizer in FusedAdamW(0.1, 0.3, **more), theirs:
         weights = tf.Variable([1.0, -2.0])
         for _ in range(5):
             optimizer.apply_gradients([(tf.sin(weights), weights)])

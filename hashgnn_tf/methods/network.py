@@ -46,7 +46,7 @@ class Network(Method):
     learning_rate: float = number(0.05, "The input vectors' first rate; layers take less.", 1e-12)
     weight_decay: float = number(0.2, "Decoupled weight decay of the input vectors.")
     patience: int = integer(10, "Validation checks without a gain before stopping.")
-    negatives: int = integer(5, "Negatives per pair, or per batch for hashgnn_plus.")
+    negatives: int = integer(5, "Negatives per pair; for hashgnn_plus, per group of users.")
     steps: int = 960
     batches: int = 24
     network_rate: float = 0.1

@@ -56,8 +56,7 @@ class HashGNNPlus(Guided):
         refit_share: The refit goes on from the validated weights, for this share of their epochs.
             With 0 it starts again.
         negative_weight: See `models.SampledSoftmax`.
-        if_costly: The defaults where a step on the whole graph is slow: fewer and cheaper steps.
-            They hold only together, so a caller who sets a part of the schedule gets none of them.
+        if_short: The defaults with `short_schedule`. They were tuned together.
     """
 
     temperature: float = number(
@@ -74,6 +73,9 @@ class HashGNNPlus(Guided):
         None, "hashgnn_plus: learn from the rows' order; by default, if it has times or sessions."
     )
     picker: str = choice(CODE_SEARCHES, "hashgnn_plus: hamming or asymmetric finds the candidates.")
+    short_schedule: bool | None = switch(
+        None, "hashgnn_plus: fewer, cheaper whole-graph steps; by default, on a big sparse log."
+    )
     guided_share: float = 0.6
     refit_share: float = 0.33
     weigh_users: bool = True
@@ -98,7 +100,7 @@ class HashGNNPlus(Guided):
     if_sampled: ClassVar = {"depth": 2, "learning_rate": 0.1, "weight_decay": 3.0}
     # The second hop is most of a step's cost, and little of its recall.
     if_large: ClassVar = {"batches": 200, "graph_filter": False, "thinning": 16}
-    if_costly: ClassVar = {
+    if_short: ClassVar = {
         "steps": 96,
         "learning_rate": 0.07,
         "weight_decay": 2.0,
@@ -176,16 +178,24 @@ class HashGNNPlus(Guided):
         elif size is not None:
             implied["graph_filter"] = size.is_dense  # Elsewhere it never gained.
             temperature = _FIRST_TEMPERATURES[size.is_dense]
-            if "fanout" not in implied and self._may_shorten(given, size):
-                implied |= self.if_costly
+        if size is not None:
+            implied |= self._schedule(given, size, sampled="fanout" in implied)
         return implied | {"temperature": temperature * min(1, 64 / self.bits) ** 0.25}
 
-    def _may_shorten(self, given: Mapping[str, Any], size: Size) -> bool:
-        # A warm start gives the negatives of the earlier model, and so keeps its schedule.
-        others = {name for name, value in given.items() if value != self.if_costly.get(name)}
-        own_schedule = others & {"epochs", "batch_size", *self.if_costly}
-        as_tuned = self.kind.linear and self.steps == HashGNNPlus.steps and not own_schedule
-        return as_tuned and size.pairs >= _LEAST_COSTLY and not size.is_dense
+    def _schedule(self, given: Mapping[str, Any], size: Size, sampled: bool) -> dict[str, Any]:
+        """Unless it is asked for, the short schedule is used only in the way that it was tuned."""
+        own = {
+            name
+            for name in ("epochs", "batch_size", *self.if_short)
+            if name in given or getattr(self, name) != getattr(HashGNNPlus, name)
+        }
+        as_tuned = type(self) is HashGNNPlus and self.kind.linear and not own
+        pays = size.pairs >= _LEAST_COSTLY and not size.is_dense
+        short = as_tuned and pays if self.short_schedule is None else self.short_schedule
+        if sampled or not short:
+            return {"short_schedule": False}
+        defaults = {name: value for name, value in self.if_short.items() if name not in own}
+        return defaults | {"short_schedule": True}
 
     def tune(self, trial: Callable[[Self], float], least_gain: float = 1.0) -> Self:
         """Searches in short trials.
@@ -231,6 +241,9 @@ class HashGNNPlus(Guided):
             kept = {name: kept[name] for name in kept if name not in ("fanout", "by_era", "p_end")}
         elif kept.get("by_era"):
             kept["sampled"] = False
+        kept["short_schedule"] = bool(recipe.get("short_schedule"))
+        if kept["short_schedule"] and kept["negatives"] == self.if_short["negatives"]:
+            del kept["negatives"]  # So few need their weight, and only that schedule has it.
         return kept | fixed | given
 
     def for_warm_start(

@@ -262,10 +262,9 @@ def _as_begun(settings: Settings, recipe: Settings) -> Settings:
     large = recipe.get("batches") == UntunedPlus.if_large["batches"]
     if large and "thinning" not in recipe and name == DEFAULT:
         return settings | {"method": UntunedPlus()}
-    decay = HashGNNPlus.weight_decay
-    if recipe.get("weight_decay") == decay and settings.get("weight_decay") is None:
-        return settings | {"weight_decay": decay}  # Giving it keeps the longer schedule.
-    return settings
+    if recipe.get("short_schedule") or settings.get("short_schedule") is not None:
+        return settings
+    return settings | {"short_schedule": False}
 
 
 def _over_time(method: Method, data: Interactions) -> Parts | None:

@@ -74,6 +74,14 @@ def test_embeddings_blend_signs_and_scale_the_filter(users, cosine, share):
     np.testing.assert_array_equal(values, before)
 
 
+def test_tables_of_order_that_do_not_match_are_refused():
+    gates, square = np.ones((3, 8), np.float32), np.ones((8, 8), np.float32)
+    with pytest.raises(ValueError, match="do not match"):
+        OrderEncoder(gates, square, square[:4])
+    with pytest.raises(IndexError, match="the table lacks"):
+        OrderEncoder(gates, square, square).sums([0, 1], square[:1, :4], [0])
+
+
 def test_hits_are_the_entries_of_each_users_own_list():
     rng = np.random.default_rng(0)
     wanted = rng.random((60, 30)) < np.linspace(0, 1, 60)[:, None]

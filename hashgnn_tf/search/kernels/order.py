@@ -91,11 +91,11 @@ def ordered_sums(
         float32 [histories, bits].
 
     Raises:
-        IndexError: If `messages` has no such row.
+        IndexError: If `messages` has no such row, or is narrower than the gates.
     """
-    if not all_below(rows, len(messages)):
-        raise IndexError("A history names a row that the table lacks.")
     length, bits = gates.shape
+    if not all_below(rows, len(messages)) or messages.shape[1] < bits:
+        raise IndexError("A history needs a row or a column that the table lacks.")
     sums, sizes = np.zeros((len(starts) - 1, bits), np.float32), np.zeros(length, np.float32)
     both = np.empty(2 * bits, np.float32)
     gated, newest = both[:bits], both[bits:]

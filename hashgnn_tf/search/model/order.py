@@ -29,6 +29,12 @@ class OrderEncoder:
     mix: np.ndarray
     last: np.ndarray
 
+    def __post_init__(self) -> None:
+        # The kernel reads the matrices without bounds checks.
+        shapes = self.gates.shape, self.mix.shape, self.last.shape
+        if len(shapes[0]) != 2 or not shapes[1] == shapes[2] == (shapes[0][1],) * 2:
+            raise ValueError(f"the gates and matrices of order do not match: {shapes}")
+
     @property
     def length(self) -> int:
         """The number of positions that count."""

@@ -116,6 +116,11 @@ class Trial:
         return {"recall": float(recalls.mean()), "users_per_second": len(rows) / seconds}
 
 
+def share_of(exact: dict[str, float], share: float) -> float:
+    """Rounded as the results file rounds a recall, so that a table picks the same settings."""
+    return round(share * exact["recall"], 4)
+
+
 def fastest(curve: Curve, recall: float) -> tuple[float, str]:
     """The greatest speed among the points that reach a recall, and that point's name."""
     reaching = (name for name, point in curve.items() if point["recall"] >= recall)
@@ -126,7 +131,7 @@ def speed_ups(ours: Curve, peers: dict[str, Curve]) -> dict[str, Any]:
     """Compares the fastest settings of both sides, where the peers have the embeddings alone."""
     [exact], points, rows = peers["flat"].values(), _points(peers, ranked=False), {}
     for share in _SHARES:
-        recall = share * exact["recall"]
+        recall = share_of(exact, share)
         (speed, name), (their_speed, their_name) = fastest(ours, recall), fastest(points, recall)
         rows[f"{share:.0%} of exact recall"] = {
             "recall": recall,
@@ -142,7 +147,7 @@ def default_speed_ups(ours: Curve, peers: dict[str, Curve]) -> dict[str, Any]:
     [flat], default, rows = peers["flat"].values(), ours["default"], {}
     for title, exact in (("embeddings alone", flat), ("with our ranker", ours["continuous"])):
         points = _points(peers, ranked=exact is not flat)
-        speed, name = fastest(points, _SHARES[-1] * exact["recall"])
+        speed, name = fastest(points, share_of(exact, _SHARES[-1]))
         if speed:
             rows[title] = {"exact_recall": exact["recall"], "best_peer": name, **points[name]}
             rows[title]["speed_up"] = default["users_per_second"] / speed

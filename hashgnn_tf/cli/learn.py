@@ -145,7 +145,7 @@ TRAIN = Command(
     name="hashgnn train",
     arguments=("DATA",),
     summary="Learns a model from all of DATA: a file, a folder with train.txt and test.txt, or "
-    "one of the names gowalla, movielens, pinterest, taobao and demo.",
+    "a data set's name, such as gowalla, movielens or demo.",
     example="hashgnn train clicks.csv --out=runs/shop",
     groups=(TrainFlags, MethodFlags, MethodSettings, AttributeFlags, *READING),
     rare=RARE_READING | RARE_TRAINING,

@@ -96,7 +96,10 @@ def peer(split: Split, method: str, width: int, folder: Path) -> dict[str, Any]:
     plan = for_experiment(split, {"method": method, "bits": width, "refit": True}, None)
     model = learn(plan.method, plan.parts, RunFolder(), fold_back=False)
     model.save(folder, overwrite=True)
-    row = scores(model, split, "continuous")["continuous"] | {"bytes": 4 * width}
+    row = scores(model, split, "continuous")["continuous"]
+    del row["bytes"]
+    if method != "popular":  # One list for everybody needs nothing of an item.
+        row["bytes"] = 4 * width
     return {"continuous": row, "chosen": {n: model.info["recipe"][n] for n in plan.method.tuned}}
 
 

@@ -13,7 +13,8 @@ from hashgnn_tf.settings import setting
 
 # Name: bytes per item and published Recall@20 on the same split.
 PUBLISHED = {"LightGCN": (256, 0.183), "SimpleX": (256, 0.187), "BiGeaR": (108, 0.184)}
-_LABEL_PLACES = {"LightGCN": (7, -12), "SimpleX": (7, -3), "BiGeaR": (-14, 7)}
+_LABEL_PLACES = {"LightGCN": (7, -12), "SimpleX": (7, -3), "BiGeaR": (-14, -13)}
+_CROWDED = {("256", "C0o-"): (6, 0), ("PQ16x4", "C3+"): (6, -9), ("SQ4", "C3+"): (6, -6)}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -51,7 +52,7 @@ def plot(flags: PlotFlags) -> None:
             axes.annotate(
                 name,
                 (size, recall),
-                shift,
+                _CROWDED.get((name, style), shift),
                 textcoords="offset points",
                 fontsize=7,
                 color=line.get_color(),

@@ -60,14 +60,13 @@ def future_repeats(rows: Rows) -> str:
 
 
 def future_warm(rows: Rows) -> str:
-    def share(row: Rows, key: str, form: str) -> str:
-        warm, cold = row[f"warm {key}"], row[f"cold {key}"]
-        return f"{warm:{form}} to {cold:{form}}, {warm / cold:.0%}"
+    def both(row: Rows, key: str, form: str) -> list[str]:
+        return [f"{row[f'{start} {key}']:{form}}" for start in ("warm", "cold")]
 
     return markdown(
-        ["warm to cold", "Recall@20", "seconds"],
+        ["log", "Recall@20, warm", "from scratch", "seconds, warm", "from scratch"],
         (
-            [title, share(row, "hierarchical", ".3f"), share(row, "seconds", ".1f")]
+            [title, *both(row, "hierarchical", ".3f"), *both(row, "seconds", ".0f")]
             for cut, title, _ in _cuts(rows)
             if (row := rows.get(f"{cut} warm"))
         ),

@@ -44,6 +44,7 @@ class QueryFlags:
     data_dir: str | None = setting(None, "Where the data sets are.")
     users: int = setting(6000, "How many queries to sample.")
     repeats: int = setting(3, "The best of this many timings counts.")
+    least_seconds: float = setting(0.0, "Each timing is also repeated for this long.")
     peers: str = setting(",".join(PEERS), "What to measure beside ours and flat, as a,b.")
     out: str = setting("runs/query.json", "The results file, which is resumed.")
 
@@ -51,9 +52,10 @@ class QueryFlags:
 class Trial:
     """Times the ways to answer a sample of queries. The peers get the queries' vectors for free."""
 
-    def __init__(self, model: Recommender, cases: QueryCases, repeats: int) -> None:
+    def __init__(self, model: Recommender, cases: QueryCases, flags: QueryFlags) -> None:
         self._model, self._cases, self._queries = model, cases, cases.queries()
-        self._repeats = limits.check_integer("repeats", repeats, 1)
+        self._repeats = limits.check_integer("repeats", flags.repeats, 1)
+        self._time = functools.partial(best_time, least_seconds=flags.least_seconds)
 
     def ours(self) -> Curve:
         def by(search: str) -> np.ndarray:
@@ -71,8 +73,8 @@ class Trial:
         """From ids to ids, through the library's public methods."""
         ask, subjects = self._cases.ask, self._cases.subjects
         some = subjects[:_SINGLE_QUERIES]
-        single, _ = best_time(lambda: [ask([one], K) for one in some], self._repeats + 1)
-        batch, _ = best_time(lambda: ask(subjects, K), self._repeats + 1)
+        single, _ = self._time(lambda: [ask([one], K) for one in some], self._repeats + 1)
+        batch, _ = self._time(lambda: ask(subjects, K), self._repeats + 1)
         return {"single_us": single / len(some) * 1e6, "batch_us": batch / len(subjects) * 1e6}
 
     def peer(self, name: str) -> Curve:
@@ -111,7 +113,7 @@ class Trial:
         return rows
 
     def _point(self, rank: Callable[[], np.ndarray]) -> dict[str, float]:
-        (seconds, rows), relevant = best_time(rank, self._repeats), self._cases.relevant
+        (seconds, rows), relevant = self._time(rank, self._repeats), self._cases.relevant
         recalls = find_hits(rows, relevant).sum(axis=1) / relevant.lengths()
         return {"recall": float(recalls.mean()), "users_per_second": len(rows) / seconds}
 
@@ -178,7 +180,7 @@ def benchmark(folder: str, flags: QueryFlags) -> None:
     results, model = Results(flags.out), Recommender.load(folder)
     count = limits.check_integer("users", flags.users, 1)
     cases = (next_item_cases if flags.next_item else user_cases)(model, _held_out(flags), count)
-    trial = Trial(model, cases, flags.repeats)
+    trial = Trial(model, cases, flags)
     run = f"{run_name(folder)}, {flags.users} {flags.part} users, {threads.thread_count()} threads"
 
     ours, peers = results.measure(f"{run}, ours", trial.ours), {}

@@ -26,9 +26,15 @@ def timed(work: Callable[[], Value]) -> tuple[float, Value]:
     return time.perf_counter() - start, value
 
 
-def best_time(work: Callable[[], Value], repeats: int = 3) -> tuple[float, Value]:
+def best_time(
+    work: Callable[[], Value], repeats: int = 3, least_seconds: float = 0.0
+) -> tuple[float, Value]:
+    """Repeats for `least_seconds` too, as a few short timings may all fall in one slow spell."""
     time.sleep(0.3)  # Another library's threads spin for a while after its last call.
-    return min((timed(work) for _ in range(repeats)), key=lambda run: run[0])
+    end, best = time.perf_counter() + least_seconds, timed(work)
+    while (repeats := repeats - 1) > 0 or time.perf_counter() < end:
+        best = min(best, timed(work), key=lambda run: run[0])
+    return best
 
 
 class Results:
